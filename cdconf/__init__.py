@@ -1,0 +1,18 @@
+"""Full conformal prediction intervals for regression, on a grid or exactly."""
+
+from importlib.util import find_spec as _find_spec
+
+if _find_spec("cdconf._core") is None:
+    raise ImportError(
+        f"cdconf's compiled core is not built in {__path__[0]}. In that checkout, run "
+        "`make build` or `pip install -e .`. To use an installed copy instead, start Python "
+        "in another folder."
+    )
+
+from cdconf._grid import Grid
+from cdconf._lasso import ConformalLasso
+from cdconf._regressor import ConformalRegressor
+from cdconf._sets import PredictionSets
+
+__all__ = ["ConformalLasso", "ConformalRegressor", "Grid", "PredictionSets"]
+__version__ = "0.1.0"

@@ -1,0 +1,67 @@
+"""Hands test rows to a refitter in chunks, here or through joblib."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from joblib import effective_n_jobs
+from sklearn.utils.parallel import Parallel, delayed
+from tqdm.auto import tqdm
+
+from cdconf._checks import is_integer, refusal
+from cdconf._refitter import Outcome, Refitter
+from cdconf._rows import count_rows, take_rows
+from cdconf._types import Table
+
+CHUNKS_PER_JOB = 4  # so that a slow chunk does not leave the other jobs idle
+
+
+def check_jobs(n_jobs: object) -> None:
+    if not (n_jobs is None or (is_integer(n_jobs) and n_jobs != 0)):
+        raise refusal("n_jobs", "None, a positive integer, or -1 for all cores", n_jobs)
+
+
+def run_in_chunks(
+    refitter: Refitter,
+    method: str,
+    X: Table,
+    arguments: Callable[[slice], tuple[Any, ...]],
+    n_jobs: int | None,
+    verbose: bool,
+) -> list[Outcome[Any]]:
+    """Call the refitter's `method` on each chunk of `X`, with that chunk's `arguments`."""
+    n_rows = count_rows(X)
+    jobs = 1 if n_rows == 1 else effective_n_jobs(n_jobs)
+    size = refitter.chunk_rows
+    if jobs > 1:
+        size = min(size, math.ceil(n_rows / (CHUNKS_PER_JOB * jobs)))
+    chunks = [slice(start, min(start + size, n_rows)) for start in range(0, n_rows, size)]
+    tasks = (
+        (
+            refitter,
+            method,
+            X if len(chunks) == 1 else take_rows(X, rows),
+            rows.start,
+            *arguments(rows),
+        )
+        for rows in chunks
+    )
+    outcomes: Iterable[Outcome[Any]]
+    if jobs == 1:
+        outcomes = (_run(*task) for task in tasks)
+    else:
+        parallel = Parallel(n_jobs, prefer=refitter.prefers, return_as="generator", batch_size=1)
+        outcomes = parallel(delayed(_run)(*task) for task in tasks)
+    if not verbose:
+        return list(outcomes)
+    finished = []
+    with tqdm(total=n_rows, unit="row") as bar:
+        for outcome, rows in zip(outcomes, chunks, strict=True):
+            finished.append(outcome)
+            bar.update(rows.stop - rows.start)
+    return finished
+
+
+def _run(refitter: Refitter, method: str, *arguments: Any) -> Outcome[Any]:
+    outcome: Outcome[Any] = getattr(refitter, method)(*arguments)
+    return outcome

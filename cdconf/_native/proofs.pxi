@@ -1,0 +1,147 @@
+# How far from one refit the outcome is certain. docs/architecture.md has the proofs.
+
+# With a scaled penalty, a proof is tried only where sigma is at least this share of its
+# current value; a weaker bound gives margins too wide to skip anything.
+cdef double LEAST_USEFUL_SHRINKAGE = 0.3
+
+
+cdef double accepted_reach(Quantiles quantiles, Py_ssize_t level, double score) noexcept nogil:
+    """How far the trial value can move before the quantile could fall below the test score.
+
+    That is the minimum over d > 0 of d + sum(max(gap - d, 0) ** 2) / d, where the gaps are
+    the excesses over `score` of the k smallest scores. Each pass below is a Newton step that
+    stays under the minimizing d, so it ends at the right set of gaps.
+    """
+    cdef Py_ssize_t i, count = 0, previous = -1
+    cdef double gap, total = 0, squares = 0
+    cdef double least = (quantiles.value(level) - score) * M_SQRT1_2
+    while count != previous:
+        previous, count, total, squares = count, 0, 0, 0
+        for i in range(quantiles.position[level] + 1):
+            gap = quantiles.top[i] - score
+            count += gap > least
+            gap *= gap > least
+            total += gap
+            squares += gap * gap
+        least = max(least, sqrt(squares / (count + 1)))
+    return 2 * sqrt((count + 1) * squares) - 2 * total
+
+
+cdef double rejected_reach(Quantiles quantiles, Py_ssize_t level, double score) noexcept nogil:
+    """How far the trial value can move outwards before the quantile could reach the score."""
+    cdef Py_ssize_t i, count = 0
+    cdef double shortfall, total = 0, squares = 0
+    for i in range(quantiles.position[level], quantiles.size):
+        shortfall = max(score - quantiles.top[i], 0.0)
+        count += shortfall > 0
+        total += shortfall
+        squares += shortfall * shortfall
+    return 2 * sqrt((count + 1) * squares) + 2 * total
+
+
+@cython.final
+cdef class DualPoint:
+    """The residuals of a training fit with a light penalty, which bound sigma from below."""
+
+    cdef double[::1] correlation  # abs(X.T @ residuals)
+    cdef double norm, value  # of the residuals, and residuals @ y
+
+    def __init__(self, Solver solver not None):
+        cdef Py_ssize_t j
+        cdef Columns columns = solver.problem.columns
+        solver.find_errors()
+        self.correlation = np.empty(columns.p)
+        for j in range(columns.p):
+            self.correlation[j] = fabs(columns.dot(j, solver.errors))
+        self.norm = sqrt(dot(columns.n, solver.errors, solver.errors))
+        self.value = dot(columns.n, solver.errors, &solver.problem.y[0])
+
+    cdef double feasible_multiple(self, Fit fit) noexcept nogil:
+        """The largest multiple of the residuals that is dual feasible with this row's weights."""
+        cdef Py_ssize_t j
+        cdef double worst = 0
+        for j in range(self.correlation.shape[0]):
+            worst = max(worst, self.correlation[j] / fit.full_weight[j])
+        return fit.problem.rate / worst if worst > 0 else 0
+
+
+@cython.final
+cdef class Prover:
+    """Settles trial values near the last refit, at every level at once."""
+
+    cdef Quantiles quantiles
+    cdef DualPoint dual  # None for a fixed penalty
+    cdef double multiple
+    cdef double margin  # the cells' slack, the tie tolerance and the solver's error
+    cdef double rounding  # the furthest that a scored response is from its fitted one
+
+    def __init__(self, SetBuilder builder, Problem problem, DualPoint dual, double rounding):
+        self.quantiles, self.dual, self.rounding = builder.quantiles, dual, rounding
+        self.margin = 2 * builder.tie + sqrt(problem.tol) * problem.spread
+        if builder.rule is not None:
+            self.margin += builder.rule.slack
+
+    cdef void set_row(self, Fit fit) noexcept nogil:
+        if self.dual is not None:
+            self.multiple = self.dual.feasible_multiple(fit)
+
+    cdef inline bint accepts(self, Fit fit, Py_ssize_t level) noexcept nogil:
+        return fabs(fit.residual) < self.quantiles.value(level)
+
+    cdef double reach(self, Solver solver, int direction, double horizon) noexcept nogil:
+        """Trial values nearer than this, in `direction`, get the outcome of `accepts`.
+
+        Values from `horizon` on are of no interest.
+        """
+        cdef Py_ssize_t level
+        cdef double shrinkage = 1, margin = self.margin, reach, score, quantile
+        if not solver.converged:
+            return 0
+        if solver.problem.rate > 0:
+            for level in range(self.quantiles.n_levels):
+                if self.accepts(solver, level):
+                    horizon = min(horizon, self.quantiles.value(level) - fabs(solver.residual))
+            while True:
+                if horizon <= self.margin:
+                    return 0
+                shrinkage = self.least_shrinkage(solver, horizon)
+                if shrinkage >= LEAST_USEFUL_SHRINKAGE:
+                    break
+                horizon /= 4
+            margin = margin / shrinkage + self.rounding * max(1.0, 1 / shrinkage - 1)
+        reach = INFINITY
+        for level in range(self.quantiles.n_levels):
+            quantile = self.quantiles.value(level)
+            if self.accepts(solver, level):
+                score = fabs(solver.residual) + margin
+                if not score < quantile:
+                    return 0
+                reach = min(reach, accepted_reach(self.quantiles, level, score))
+            else:
+                score = direction * solver.residual - margin
+                if not score > quantile:
+                    return 0
+                reach = min(reach, rejected_reach(self.quantiles, level, score))
+        return min(horizon, reach * (1 + shrinkage) / 2)
+
+    cdef double least_shrinkage(self, Fit fit, double distance) noexcept nogil:
+        """A lower bound on sigma within `distance`, over its current value; or 0."""
+        cdef Py_ssize_t i, slot
+        cdef double objective = 0, least, length, norm = fit.norm_with(fit.residual)
+        cdef double residual = fabs(fit.residual)
+        if self.dual is None:
+            return 0
+        for i in range(fit.support.size):
+            slot = fit.support.slots[i]
+            objective += fit.problem.rate * fit.weight[slot] * fabs(fit.coef[slot])
+        objective += sqrt(norm * norm + distance * (distance + 2 * residual))
+        length = self.multiple * self.dual.norm
+        if not length > 1.01:
+            return 0
+        least = (self.multiple * self.dual.value - objective) / (length - 1)
+        if not least > max(
+            fit.problem.least_norm(fit.trial - distance),
+            fit.problem.least_norm(fit.trial + distance),
+        ):
+            return 0
+        return min(least / norm, 1.0)

@@ -1,0 +1,105 @@
+# The features that the solver works on, and their Gram matrix.
+
+cdef enum:
+    GRAM_ROWS_AT_ONCE = 512  # keeps a tall table's slice in cache
+    LEAST_GRAM_LIMIT = 2048
+
+
+@cython.final
+cdef class WorkingSet(Owner):
+    """A growing list of features, each in a slot.
+
+    Their training Gram matrix is kept while it is no larger than the data, or than 32 MiB.
+    Past that, products go through the columns. A set begun from another borrows its matrix,
+    and copies it only on growing.
+    """
+
+    cdef Columns columns
+    cdef Py_ssize_t size, limit, stride
+    cdef Py_ssize_t* feature  # by slot
+    cdef Py_ssize_t* slot  # by feature; -1 outside the set
+    cdef double* gram
+    cdef bint owns_gram
+    cdef Py_ssize_t* chosen
+    cdef double* column
+    cdef Py_ssize_t work_done
+
+    def __init__(self, Columns columns, WorkingSet origin, Py_ssize_t limit):
+        cdef Py_ssize_t j
+        self.columns = columns
+        self.limit = limit
+        self.feature = self.indices(columns.p)
+        self.slot = self.indices(columns.p)
+        self.chosen = self.indices(columns.p)
+        self.column = self.doubles(columns.n)
+        for j in range(columns.p):
+            self.slot[j] = -1
+        if origin is not None:
+            for j in range(origin.size):
+                self.append(origin.feature[j])
+            self.gram, self.stride = origin.gram, origin.stride
+
+    cdef inline bint has_gram(self) noexcept nogil:
+        return self.size <= self.limit
+
+    cdef inline void append(self, Py_ssize_t feature) noexcept nogil:
+        """Give `feature` the next slot. `extend_gram` must follow."""
+        self.feature[self.size] = feature
+        self.slot[feature] = self.size
+        self.size += 1
+
+    cdef void truncate(self, Py_ssize_t size) noexcept nogil:
+        while self.size > size:
+            self.size -= 1
+            self.slot[self.feature[self.size]] = -1
+
+    cdef int extend_gram(self, Py_ssize_t first) except -1 nogil:
+        """Fill in the Gram matrix for the slots from `first` on."""
+        cdef Py_ssize_t i, j, start = 0, n = self.columns.n, stride
+        cdef double one = 1
+        if not self.has_gram():
+            return 0
+        if self.size > self.stride or not self.owns_gram:
+            stride = roomy_stride(min(self.size + self.size // 4 + 32, self.columns.p, self.limit))
+            self.gram = self.enlarged(self.gram, first, self.stride, stride)
+            self.stride, self.owns_gram = stride, True
+        for i in range(first, self.size):
+            clear(i + 1, self.gram + i * self.stride)
+            if self.columns.sparse:
+                self.columns.combine(1, self.feature + i, &one, self.column)
+                self.columns.project(i + 1, self.feature, self.column, self.gram + i * self.stride)
+                allow_interrupt(&self.work_done, i * self.columns.values.shape[0] // self.columns.p)
+        while start < n and not self.columns.sparse:
+            for i in range(first, self.size):
+                project(
+                    i + 1, min(GRAM_ROWS_AT_ONCE, n - start), self.columns.dense() + start, n,
+                    self.feature, self.columns.dense() + self.feature[i] * n + start,
+                    self.gram + i * self.stride,
+                )
+                allow_interrupt(&self.work_done, i * min(GRAM_ROWS_AT_ONCE, n))
+            start += GRAM_ROWS_AT_ONCE
+        for i in range(first, self.size):
+            for j in range(i):
+                self.gram[j * self.stride + i] = self.gram[i * self.stride + j]
+        return 0
+
+    cdef int fit(
+        self, Py_ssize_t count, const Py_ssize_t* slots, const double* weights, double* out
+    ) except -1 nogil:
+        """out = X[:, slots] @ weights"""
+        cdef Py_ssize_t i
+        for i in range(count):
+            self.chosen[i] = self.feature[slots[i]]
+        self.columns.combine(count, self.chosen, weights, out)
+        return allow_interrupt(&self.work_done, (count + 8) * self.columns.n)
+
+    cdef int multiply(
+        self, Py_ssize_t count, const Py_ssize_t* slots, const double* weights, double* out
+    ) except -1 nogil:
+        """out = gram[:, slots] @ weights"""
+        if self.has_gram():
+            combine(count, self.size, self.gram, self.stride, slots, weights, out)
+            return allow_interrupt(&self.work_done, 4 * (count + 8) * self.size)
+        self.fit(count, slots, weights, self.column)
+        self.columns.project(self.size, self.feature, self.column, out)
+        return 0

@@ -1,0 +1,103 @@
+"""Data and comparisons that several test modules use."""
+
+import copy
+
+import numpy as np
+import oracle
+from hypothesis import strategies as st
+
+from cdconf import ConformalLasso, Grid
+from cdconf._lasso_refitter import LassoRefitter
+
+GRID_METHODS = ["cpdm", "cpdd", "approximate", "approximate_cell"]
+
+
+def regression(n=30, p=5, m=3, seed=0):
+    """Training rows, responses and test rows; the columns differ in mean and scale."""
+    rng = np.random.default_rng(seed)
+    standard = rng.normal(size=(n + m, p))
+    y = 2 + standard[:n, :3].sum(axis=1) + rng.normal(size=n)
+    X = standard * rng.uniform(0.5, 2, p) + rng.uniform(-1, 1, p)
+    return X[:n], y, X[n:]
+
+
+def awkward_regression(seed, n, p, kind, m=2):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(n + m, p))
+    if kind == "correlated":
+        X = 0.3 * X + rng.normal(size=(n + m, 1))
+    elif kind == "binary":
+        X = (X > 0.7).astype(float)
+    elif kind == "repeated":
+        X[:, -1] = X[:, 0]
+        X[[1, n]] = X[0]
+    elif kind == "leverage":
+        X[n:] *= 8
+    elif kind == "unseen":
+        X[:n, 0] = 1
+    noise = rng.standard_t(1.5 if kind == "heavy" else 30, size=n)
+    y = 1 + X[:n, :3].sum(axis=1) + noise
+    return X[:n], np.round(y) if kind == "binary" else y, X[n:]
+
+
+KINDS = ["plain", "correlated", "binary", "repeated", "leverage", "unseen", "heavy"]
+
+
+@st.composite
+def grids(draw, y, method, most):
+    size = draw(st.integers(2, most))
+    form = draw(st.sampled_from(["integer", "uneven", "edges"]))
+    if form == "integer":
+        return size
+    rng = np.random.default_rng(draw(st.integers(0, 1000)))
+    points = np.sort(rng.uniform(y.min() - 2, y.max() + 2, size))
+    if form == "uneven" or method.startswith("approximate"):
+        return points
+    return Grid(points, points[:-1] + rng.uniform(0.02, 0.98, size - 1) * np.diff(points))
+
+
+@st.composite
+def problems(draw, *, most_rows, most_columns, most_cells, methods=GRID_METHODS, scaled=False):
+    """Data and `ConformalLasso` arguments."""
+    X, y, X_new = awkward_regression(
+        draw(st.integers(0, 10**6)),
+        draw(st.integers(10, most_rows)),
+        draw(st.integers(1, most_columns)),
+        draw(st.sampled_from(KINDS)),
+    )
+    options = {
+        "alpha": "scaled" if scaled else draw(st.sampled_from([0.03, 0.1, 0.3, 3.0])),
+        "l1_ratio": 1.0 if scaled else draw(st.sampled_from([1.0, 1.0, 0.5, 0.0])),
+        "fit_intercept": draw(st.booleans()),
+        "standardize": draw(st.booleans()),
+        "method": draw(st.sampled_from(methods)),
+    }
+    if options["method"] != "exact":
+        options["grid"] = draw(grids(y, options["method"], most_cells))
+        options["tails"] = draw(st.sampled_from(["open", "clip"]))
+    return X, y, X_new, options
+
+
+def variant(model, **switches):
+    """The same fitted model, with one of the refitter's shortcuts switched off."""
+    other, refitter = copy.copy(model), model._refitter
+    other._refitter = LassoRefitter(refitter.design, refitter.plan, refitter.penalty, **switches)
+    return other
+
+
+def count_refits(model, X, level=0.9):
+    ranks = [oracle.rank(level, len(model._refitter.plan.y))]
+    return model._refitter.build_sets(X, 0, ranks).n_refits
+
+
+def assert_same_sets(actual, expected, atol, rtol=0.0):
+    for ours, theirs in zip(actual, expected, strict=True):
+        assert ours.shape == theirs.shape, (ours, theirs)
+        np.testing.assert_allclose(ours, theirs, rtol=rtol, atol=atol)
+
+
+def assert_matches_definition(X, y, X_new, level=0.8, **options):
+    sets = ConformalLasso(**options).fit(X, y).predict_set(X_new, level)
+    expected = [oracle.prediction_set(X, y, x, level, **options) for x in X_new]
+    assert_same_sets(sets, expected, atol=1e-6 * np.std(y))
+    return sets
