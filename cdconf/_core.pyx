@@ -21,6 +21,7 @@ include "_native/working_set.pxi"
 include "_native/support.pxi"
 include "_native/fit.pxi"
 include "_native/descent.pxi"
+include "_native/exchange.pxi"
 include "_native/newton.pxi"
 include "_native/screen.pxi"
 include "_native/solver.pxi"
@@ -74,7 +75,7 @@ cdef class Sweep(Owner):
         self.builder, self.skip = builder, skip
         self.prover = Prover(builder, self.solver.problem, dual, self.rounding)
         if builder.rule is None:
-            self.piece = Piece(n)
+            self.piece = Piece(n, rows.shape[1])
         with nogil:
             self.solver.origin.find_scores(self.responses, self.scores)
             self.builder.quantiles.update(self.scores)
@@ -169,17 +170,21 @@ cdef class Sweep(Owner):
         Each refit is just past the last piece's end, so the solver, not a pivoting rule,
         decides which features enter and leave, and ties or collinearity cannot stop the path.
         """
-        cdef Py_ssize_t level, _piece
+        cdef Py_ssize_t level, _piece, rounds, failures = 0
         cdef double trial = self.solver.trial, expected = 0, reach, step, nudge
         cdef double spread = self.solver.problem.spread
         cdef double settled = self.centre + trial, end
         cdef bint on_path = False
         for _piece in range(1000 + 100 * (self.piece.n + self.solver.work.columns.p)):
+            rounds = self.solver.n_rounds
             self.refit(trial)
+            failures += self.solver.n_rounds - rounds == self.solver.problem.max_iter
             if on_path and fabs(self.solver.residual - expected) > (
                 self.prover.margin * self.solver.looseness + 1e-6 * fabs(expected)
             ):
                 self.solver.converged = False
+            if failures > 10 and not self.solver.converged:
+                break
             self.builder.quantiles.update(self.scores)
             reach = self.prover.reach(self.solver, direction, INFINITY) if self.skip else 0
             self.piece.find(self.solver, direction)
@@ -196,6 +201,8 @@ cdef class Sweep(Owner):
             nudge = 1e-10 * (spread + fabs(trial - self.solver.problem.y_mean) + step)
             nudge += 4 * DBL_EPSILON * fabs(trial)
             expected = self.solver.residual + self.piece.residual_slope * step
+            if on_path:
+                self.piece.walk(self.solver, step + nudge)
             trial, settled = trial + direction * (step + nudge), end
         # The path did not end. Accepting the rest keeps the coverage, and the caller warns.
         self.solver.converged = False

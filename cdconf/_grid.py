@@ -105,4 +105,4 @@ def _check_edges(edges: ArrayLike, points: Floats) -> Floats:
 
 
 def _show(values: Floats) -> str:
-    return np.array2string(values, separator=", ", threshold=8)
+    return np.array2string(values, separator=", ", threshold=8, max_line_width=1000)

@@ -4,19 +4,33 @@ cdef enum:
     PASSES_WITHOUT_GRAM = 10
 
 
-cdef inline double update_coordinate(Fit fit, Py_ssize_t slot, double gradient) noexcept nogil:
-    """Minimize over one coefficient and return its change. Gradients are left to the caller."""
-    cdef double norm = fit.problem.columns.norm[fit.work.feature[slot]]
-    cdef double x = fit.row[slot], old = fit.coef[slot]
-    cdef double curvature = norm * norm + fit.ridge[slot] + fit.problem.share * x * x
-    cdef double pull = gradient + x * fit.residual, threshold = fit.penalty * fit.weight[slot]
-    cdef double target = pull + curvature * old, change = -old
+cdef inline double pull_on(Fit fit, Py_ssize_t slot, double gradient) noexcept nogil:
+    return gradient - fit.ridge[slot] * fit.coef[slot] + fit.row[slot] * fit.residual
+
+
+cdef inline double best_change(Fit fit, Py_ssize_t slot, double gradient) noexcept nogil:
+    """The change in one coefficient that minimizes the objective: soft thresholding."""
+    cdef double length = fit.length[slot], x = fit.row[slot]
+    cdef double curvature = length * length + fit.ridge[slot] + fit.problem.share * x * x
+    cdef double pull = pull_on(fit, slot, gradient), threshold = fit.penalty * fit.weight[slot]
+    cdef double target = pull + curvature * fit.coef[slot]
     if fabs(target) > threshold:
-        change = (pull - copysign(threshold, target)) / curvature
+        return (pull - copysign(threshold, target)) / curvature
+    return -fit.coef[slot]
+
+
+cdef inline void change_coefficient(
+    Fit fit, Py_ssize_t slot, double change, double gradient
+) noexcept nogil:
+    """Gradients are left to the caller."""
     fit.coef[slot] += change
-    fit.residual -= fit.problem.share * x * change
-    fit.rss += change * (change * norm * norm - 2 * gradient)
-    return change
+    fit.residual -= fit.problem.share * fit.row[slot] * change
+    fit.rss += change * (change * fit.length[slot] * fit.length[slot] - 2 * gradient)
+
+
+cdef inline void change_on_gram(Fit fit, Py_ssize_t slot, double change) noexcept nogil:
+    change_coefficient(fit, slot, change, fit.gradient[slot])
+    add_scaled(fit.work.size, -change, fit.work.gram + slot * fit.work.stride, fit.gradient)
 
 
 cdef inline bint same_sign(double a, double b) noexcept nogil:
@@ -25,18 +39,16 @@ cdef inline bint same_sign(double a, double b) noexcept nogil:
 
 cdef int descend_on_gram(Fit fit) except -1 nogil:
     """One pass over the slots that failed the last check."""
-    cdef Py_ssize_t slot, size = fit.work.size
-    cdef double old, change
-    for slot in range(size):
+    cdef Py_ssize_t slot
+    cdef double old
+    for slot in range(fit.work.size):
         if fit.excess[slot] <= 0:
             continue
         old = fit.coef[slot]
-        change = update_coordinate(fit, slot, fit.gradient[slot])
-        add_scaled(size, -change, fit.work.gram + slot * fit.work.stride, fit.gradient)
-        fit.gradient[slot] -= fit.ridge[slot] * change
-        if old == 0 and fit.coef[slot] != 0:
-            fit.support.add(slot)
-        elif old != 0 and fit.coef[slot] == 0:
+        change_on_gram(fit, slot, best_change(fit, slot, fit.gradient[slot]))
+        if old == 0:
+            enter(fit, slot)
+        elif fit.coef[slot] == 0:
             fit.support.remove(slot)
         elif not same_sign(old, fit.coef[slot]):
             fit.support.changes += 1
@@ -60,12 +72,13 @@ cdef int descend_on_columns(Fit fit) except -1 nogil:
             feature = fit.work.feature[slot]
             mean = fit.problem.columns.leftover_mean[feature]
             gradient = fit.problem.columns.dot(feature, fit.errors) + offset * n * mean
-            change = update_coordinate(fit, slot, gradient - fit.ridge[slot] * old)
+            change = best_change(fit, slot, gradient)
+            change_coefficient(fit, slot, change, gradient)
             fit.problem.columns.add_stored(feature, -change, fit.errors)
             offset += change * mean
             settled &= same_sign(old, fit.coef[slot])
         fit.update_penalty()
         allow_interrupt(&fit.work.work_done, fit.work.size * n)
-    fit.support.rebuild(fit.coef)
+    rebuild_support(fit)
     fit.recompute()
     return settled

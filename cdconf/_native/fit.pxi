@@ -1,13 +1,16 @@
 # The solver's state: coefficients, and all that must change when they do.
 
+cdef double NOISE = 8 * DBL_EPSILON  # the relative rounding error allowed in a sum
+
+
 cdef class Fit(Owner):
     """Coefficients for one test row x at one trial value z.
 
     The n + 1 row matrix is never built. With centred data, the residual sum of squares is
     `rss + residual ** 2 / share`, where `rss` is the training rows' and
     `residual = share * (z - x @ coef)` is the test row's. The pull of the loss on a
-    coefficient is `gradient + x * residual`; `gradient` is the training rows' and the
-    ridge's part of it.
+    coefficient is `gradient - ridge * coef + x * residual`, where `gradient` is the
+    training rows' part.
     """
 
     cdef Problem problem
@@ -22,6 +25,7 @@ cdef class Fit(Owner):
     cdef double* row
     cdef double* weight
     cdef double* ridge
+    cdef double* length  # of the column
     cdef double* scale
     cdef double* tolerance
     cdef double* excess  # violation beyond the tolerance, at the last check
@@ -32,17 +36,17 @@ cdef class Fit(Owner):
 
     cdef double trial, residual, rss
     cdef readonly double penalty
-    cdef double looseness  # scales the tolerance at trial values so far out that they round
+    cdef double looseness  # widens the tolerance where huge coefficients round coarsely
 
     cdef int allocate_state(self) except -1:
         cdef Py_ssize_t n = self.work.columns.n, p = self.work.columns.p
         self.full_row, self.full_weight = self.doubles(p), self.doubles(p)
-        self.coef, self.gradient = self.doubles(p), self.doubles(p)
+        self.coef, self.gradient, self.length = self.doubles(p), self.doubles(p), self.doubles(p)
         self.row, self.weight, self.ridge = self.doubles(p), self.doubles(p), self.doubles(p)
         self.scale, self.tolerance, self.excess = self.doubles(p), self.doubles(p), self.doubles(p)
         self.fitted, self.errors, self.scratch = self.doubles(n), self.doubles(n), self.doubles(p)
         self.support = Support(self.work)
-        self.support.ridge, self.support.scale = self.ridge, self.scale
+        self.support.row, self.support.ridge, self.support.scale = self.row, self.ridge, self.scale
         self.looseness = 1
         return 0
 
@@ -51,11 +55,13 @@ cdef class Fit(Owner):
         cdef double norm = self.problem.columns.norm[feature]
         cdef double weight = self.full_weight[feature]
         cdef double size = self.problem.columns.deviation[feature]
-        if size == 0:
+        if self.problem.l2 > 0:
+            size = sqrt(size * size + self.problem.l2 * weight * weight)
+        elif size == 0:
             size = max(norm, fabs(self.full_row[feature]))
         return (
             self.problem.tol * self.problem.spread * size
-            + 8 * DBL_EPSILON * (norm * self.problem.y_norm + 8 * weight * self.penalty)
+            + NOISE * (norm * self.problem.y_norm + 8 * weight * self.penalty)
         )
 
     cdef void describe_slots(self, Py_ssize_t first) noexcept nogil:
@@ -67,7 +73,7 @@ cdef class Fit(Owner):
             self.row[slot] = x = self.full_row[feature]
             self.weight[slot] = weight = self.full_weight[feature]
             self.ridge[slot] = self.problem.l2 * weight * weight
-            norm = self.problem.columns.norm[feature]
+            self.length[slot] = norm = self.problem.columns.norm[feature]
             scale = norm * norm + self.ridge[slot]
             self.scale[slot] = scale if scale > 0 else max(x * x, DBL_MIN)
             self.tolerance[slot] = self.tolerance_of(feature)
@@ -75,7 +81,6 @@ cdef class Fit(Owner):
     cdef void move_to(self, double trial) noexcept nogil:
         self.residual += self.problem.share * (trial - self.trial)
         self.trial = trial
-        self.looseness = max(1.0, 1e-4 * fabs(trial - self.problem.y_mean) / self.problem.spread)
 
     cdef inline double norm_with(self, double residual) noexcept nogil:
         """The norm of all residuals, were the test row's this."""
@@ -106,19 +111,24 @@ cdef class Fit(Owner):
 
     cdef int recompute(self) except -1 nogil:
         """Take `gradient` and `rss` from the data afresh."""
-        cdef Py_ssize_t slot
         self.find_fitted()
         self.find_errors()
         self.rss = dot(self.problem.columns.n, self.errors, self.errors)
         self.problem.columns.project(self.work.size, self.work.feature, self.errors, self.gradient)
-        for slot in range(self.work.size):
-            self.gradient[slot] -= self.ridge[slot] * self.coef[slot]
         return 0
 
     cdef Py_ssize_t check(self) noexcept nogil:
         """Count the slots that break their optimality condition, and mark them in `excess`."""
+        cdef Py_ssize_t i, slot
+        cdef double mass = fabs(self.residual)
+        for i in range(self.support.size):
+            slot = self.support.slots[i]
+            mass += fabs(self.coef[slot]) * self.length[slot]
+        self.looseness = 1 + NOISE * mass / (
+            self.problem.tol * self.problem.spread + NOISE * self.problem.y_norm
+        )
         self.update_penalty()
         return count_violations(
-            self.work.size, self.coef, self.gradient, self.row, self.residual, self.weight,
-            self.penalty, self.tolerance, self.looseness, self.excess,
+            self.work.size, self.coef, self.gradient, self.ridge, self.row, self.residual,
+            self.weight, self.penalty, self.tolerance, self.looseness, self.excess,
         )

@@ -145,15 +145,16 @@ static inline double violation(double coef, double pull, double threshold)
 
 /* out = each violation, less its tolerance. Returns how many are not at most zero. */
 KERNEL Py_ssize_t count_violations(Py_ssize_t length, const double *coef,
-                                   const double *gradient, const double *row,
-                                   double residual, const double *weight, double penalty,
+                                   const double *gradient, const double *ridge,
+                                   const double *row, double residual,
+                                   const double *weight, double penalty,
                                    const double *tolerance, double looseness,
                                    double *restrict out)
 {
     Py_ssize_t count = 0;
     for (Py_ssize_t j = 0; j < length; j++) {
-        out[j] = violation(coef[j], gradient[j] + row[j] * residual, weight[j] * penalty)
-                 - looseness * tolerance[j];
+        double pull = gradient[j] - ridge[j] * coef[j] + row[j] * residual;
+        out[j] = violation(coef[j], pull, weight[j] * penalty) - looseness * tolerance[j];
         count += !(out[j] <= 0);
     }
     return count;

@@ -19,7 +19,7 @@ cdef extern from "_native/kernels.h" nogil:
     void distances(Py_ssize_t length, const double* a, const double* b, double shift, double* out)
     double violation(double coef, double pull, double threshold)
     Py_ssize_t count_violations(
-        Py_ssize_t length, const double* coef, const double* gradient, const double* row,
-        double residual, const double* weight, double penalty, const double* tolerance,
-        double looseness, double* out,
+        Py_ssize_t length, const double* coef, const double* gradient, const double* ridge,
+        const double* row, double residual, const double* weight, double penalty,
+        const double* tolerance, double looseness, double* out,
     )

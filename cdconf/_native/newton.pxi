@@ -2,7 +2,7 @@
 
 @cython.final
 cdef class Newton(Owner):
-    """Solves (B + share x x') step = pull - penalty * sign, by Sherman and Morrison's formula.
+    """Solves (B + (share - lift) x x') step = pull - penalty * sign, by Sherman and Morrison's formula.
 
     Vectors are in the order of the support. `sign` includes the penalty weights.
     """
@@ -14,10 +14,11 @@ cdef class Newton(Owner):
     cdef double* pull
     cdef double* step
     cdef double* product  # by slot
+    cdef double share  # the part of the test row's share that B lacks
     cdef double damping  # 1 / (1 + share * x @ solved_x)
     cdef Py_ssize_t prepared_for  # the support's `changes` when the above were found
     # The test residual that the last step aimed at. Solving for the difference from it
-    # avoids cancellation both when x is huge and when B is singular.
+    # avoids cancellation both when x is huge and when B is ill-conditioned.
     cdef double aim
 
     def __init__(self, Py_ssize_t p):
@@ -37,32 +38,33 @@ cdef class Newton(Owner):
         fit.support.solve(self.x, self.solved_x)
         if fit.problem.rate > 0:
             fit.support.solve(self.sign, self.solved_sign)
-        self.damping = 1 / (1 + fit.problem.share * dot(k, self.x, self.solved_x))
+        self.share = fit.problem.share - fit.support.lift
+        self.damping = 1 / (1 + self.share * dot(k, self.x, self.solved_x))
         self.prepared_for = fit.support.changes
         return 0
 
     cdef int take_step(self, Fit fit) except -1 nogil:
         """Step, but no further than the first zero. Return whether a slot left the support."""
-        cdef Py_ssize_t i, k = fit.support.size
-        cdef double penalty, change
+        cdef Py_ssize_t i, slot, k = fit.support.size
+        cdef double penalty, change, base
         if k == 0:
             return 0
         self.prepare(fit)
         fit.update_penalty()
         penalty = fit.penalty
+        base = self.aim + fit.support.lift / fit.problem.share * (fit.residual - self.aim)
         for i in range(k):
+            slot = fit.support.slots[i]
             self.pull[i] = (
-                fit.gradient[fit.support.slots[i]] + self.x[i] * self.aim - penalty * self.sign[i]
+                fit.gradient[slot] - fit.ridge[slot] * fit.coef[slot] + self.x[i] * base
+                - penalty * self.sign[i]
             )
         fit.support.solve(self.pull, self.step)
-        change = self.damping * (
-            fit.residual - self.aim - fit.problem.share * dot(k, self.x, self.step)
-        )
+        change = self.damping * (fit.residual - base - self.share * dot(k, self.x, self.step))
         add_scaled(k, change, self.solved_x, self.step)
-        self.aim += change
+        self.aim += change * fit.problem.share / self.share
         if fit.problem.rate > 0:
             penalty = self.move_penalty(fit)
-        fit.support.multiply(self.step, self.product)
         return self.advance(fit, penalty)
 
     cdef double move_penalty(self, Fit fit) noexcept nogil:
@@ -74,8 +76,8 @@ cdef class Newton(Owner):
         cdef Py_ssize_t i, k = fit.support.size
         cdef double share = fit.problem.share, rate = fit.problem.rate, old = fit.penalty
         cdef double coupling = dot(k, self.x, self.solved_sign)
-        cdef double aim_slope = share * coupling * self.damping
-        cdef double growth = dot(k, self.sign, self.solved_sign) - coupling * aim_slope
+        cdef double x_slope = self.share * coupling * self.damping
+        cdef double growth = dot(k, self.sign, self.solved_sign) - coupling * x_slope
         cdef double room = 1 - rate * rate * growth
         cdef double rss = fit.rss + self.aim * self.aim / share, new = 2 * old
         for i in range(k):
@@ -86,25 +88,27 @@ cdef class Newton(Owner):
             new = min(new, sqrt(max(old * old + (rate * rate * rss - old * old) / room, 0.0)))
         new = max(new, rate * fit.problem.least_norm(fit.trial))
         for i in range(k):
-            self.step[i] += (new - old) * (aim_slope * self.solved_x[i] - self.solved_sign[i])
-        self.aim += (new - old) * aim_slope
+            self.step[i] += (new - old) * (x_slope * self.solved_x[i] - self.solved_sign[i])
+        self.aim += (new - old) * x_slope * share / self.share
         return new
 
     cdef int advance(self, Fit fit, double penalty) except -1 nogil:
         cdef Py_ssize_t i, slot, blocking = -1, k = fit.support.size
         cdef double step, old, length = 1
         cdef double training_gain = 0, training_curvature = 0, shrinkage = 0
-        cdef double shift = 0, shift_size = fabs(fit.residual), gain, curvature
+        cdef double shift = 0, shift_size = fabs(fit.residual), gain, curvature = 0
         cdef bint signs_matter = penalty > 0
+        fit.work.multiply(k, fit.support.slots, self.step, self.product)
         for i in range(k):
             slot, step = fit.support.slots[i], self.step[i]
             training_gain += step * fit.gradient[slot]
             training_curvature += step * self.product[slot]
-            shrinkage += step * self.sign[i]
+            shrinkage += step * (penalty * self.sign[i] + fit.ridge[slot] * fit.coef[slot])
+            curvature += step * step * fit.ridge[slot]
             shift += step * self.x[i]
             shift_size += fabs(step * self.x[i])
-        gain = training_gain + shift * fit.residual - penalty * shrinkage
-        curvature = training_curvature + fit.problem.share * shift * shift
+        gain = training_gain + shift * fit.residual - shrinkage
+        curvature += training_curvature + fit.problem.share * shift * shift
         if curvature > 1.5 * gain and curvature > 0:
             # An inexact solve overshot. The line's minimum keeps the objective falling.
             length = max(gain, 0.0) / curvature

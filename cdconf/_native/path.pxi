@@ -4,6 +4,9 @@
 # at face value they would put false endpoints far out on an unbounded piece.
 cdef double FLAT = 1e-10
 
+cdef enum:
+    MOST_REFINEMENTS = 4
+
 
 cdef int by_value(const void* first, const void* second) noexcept nogil:
     cdef double a = (<const double*>first)[0], b = (<const double*>second)[0]
@@ -29,56 +32,52 @@ cdef class Piece(Owner):
     cdef int direction
     cdef double length
     cdef double residual_slope  # of the test row
+    cdef double* coef_slope  # in the order of the support
+    cdef double mass_slope  # the size of the terms in X @ coef_slope
     cdef double* fitted_slope  # of X @ coef
     cdef double fitted_speed  # the norm of that
     cdef double* starts
     cdef double* ends
 
-    def __init__(self, Py_ssize_t n):
+    def __init__(self, Py_ssize_t n, Py_ssize_t p):
         self.n = n
+        self.coef_slope = self.doubles(p)
         self.fitted_slope = self.doubles(n)
         self.starts, self.ends = self.doubles(2 * n), self.doubles(2 * n)
 
     cdef int find(self, Solver solver, int direction) except -1 nogil:
         """Find the slopes, and the length: up to where a feature enters or leaves."""
-        cdef Py_ssize_t i, slot, k = solver.support.size
-        cdef double* slope = solver.newton.step
+        cdef Py_ssize_t i, slot, k
+        cdef double* slope = self.coef_slope
         cdef double* product = solver.newton.product
-        cdef double* x = solver.newton.x
-        cdef double leverage, curvature, rate, fastest = 0
-        # inv(B) @ x, refined once, because no later check corrects a slope.
-        solver.newton.prepare(solver)
-        solver.support.multiply(solver.newton.solved_x, product)
-        for i in range(k):
-            solver.newton.pull[i] = x[i] - product[solver.support.slots[i]]
-        solver.support.solve(solver.newton.pull, slope)
-        add_scaled(k, 1, solver.newton.solved_x, slope)
-        leverage = dot(k, x, slope)
-        rate = direction * solver.problem.share / (1 + solver.problem.share * leverage)
-        for i in range(k):
-            slope[i] *= rate
+        cdef double speed = 0, curvature
+        self.direction = direction
+        if not self.find_coef_slope(solver):
+            rebuild_support(solver)
+            self.find_coef_slope(solver)
+        k = solver.support.size
         solver.work.fit(k, solver.support.slots, slope, self.fitted_slope)
         curvature = dot(self.n, self.fitted_slope, self.fitted_slope)
-        self.direction, self.residual_slope, self.fitted_speed = direction, rate, sqrt(curvature)
-
+        self.fitted_speed, self.length, self.mass_slope = sqrt(curvature), INFINITY, 0
         for i in range(k):
             slot = solver.support.slots[i]
-            curvature += solver.ridge[slot] * slope[i] * slope[i]
-            fastest = max(fastest, slope[i] * slope[i] * solver.scale[slot])
-        self.length = INFINITY
+            speed += slope[i] * slope[i] * solver.scale[slot]
+            curvature += slope[i] * slope[i] * solver.ridge[slot]
+            self.mass_slope += fabs(slope[i]) * solver.length[slot]
         for i in range(k if solver.penalty > 0 else 0):
             slot = solver.support.slots[i]
             if slope[i] * solver.coef[slot] < 0 and (
-                slope[i] * slope[i] * solver.scale[slot] > 100 * FLAT * FLAT * fastest
+                slope[i] * slope[i] * solver.scale[slot] > FLAT * FLAT * speed
             ):
                 self.length = min(self.length, -solver.coef[slot] / slope[i])
-        if curvature < 1e-3 * leverage * rate * rate:
-            # The two sides would be equal but for LEAST_CURVATURE: the support can move the
-            # test row's fit alone. It follows the trial value, and no residual changes.
-            self.residual_slope = self.fitted_speed = 0
-            clear(self.n, self.fitted_slope)
-            return 0
-        solver.support.multiply(slope, product)
+        if solver.support.lift > 0 and speed > 0:
+            if curvature <= 100 * FLAT * FLAT * speed:
+                # The support can move the test row's fit by itself, so no residual changes.
+                self.residual_slope = self.fitted_speed = 0
+                clear(self.n, self.fitted_slope)
+                return 0
+            self.residual_slope = curvature / dot(k, solver.newton.x, slope)
+        solver.work.multiply(k, solver.support.slots, slope, product)
         for slot in range(solver.work.size):
             if solver.coef[slot] == 0:
                 self.stop_at_entry(
@@ -87,6 +86,43 @@ cdef class Piece(Owner):
         if solver.work.size < solver.work.columns.p:
             self.stop_at_outside_entry(solver)
         return 0
+
+    cdef int find_coef_slope(self, Solver solver) except -1 nogil:
+        """Set `coef_slope`, and `residual_slope` if B has no lift; return whether accurately.
+
+        No later check corrects a slope, so the solution is refined until it stops moving.
+        """
+        cdef Py_ssize_t i, _round, k = solver.support.size
+        cdef double* x = solver.newton.x
+        cdef double* remainder = solver.newton.pull
+        cdef double* correction = solver.newton.step
+        cdef double rate, change, energy
+        solver.newton.prepare(solver)
+        rate = self.direction * solver.problem.share * solver.newton.damping
+        clear(k, self.coef_slope)
+        add_scaled(k, rate, solver.newton.solved_x, self.coef_slope)
+        energy = fabs(rate * dot(k, x, self.coef_slope))
+        for _round in range(MOST_REFINEMENTS):
+            solver.support.multiply(self.coef_slope, solver.newton.product)
+            for i in range(k):
+                remainder[i] = x[i] * rate - solver.newton.product[solver.support.slots[i]]
+            solver.support.solve(remainder, correction)
+            change = -solver.newton.share * solver.newton.damping * dot(k, x, correction)
+            add_scaled(k, 1, correction, self.coef_slope)
+            add_scaled(k, change, solver.newton.solved_x, self.coef_slope)
+            self.residual_slope = rate = rate + change
+            if fabs(dot(k, remainder, correction)) <= 1e-14 * energy:
+                return True
+        return False
+
+    cdef int walk(self, Solver solver, double distance) except -1 nogil:
+        """Move the solver along the piece, so that the coefficient that ends it does leave."""
+        cdef Py_ssize_t k = solver.support.size
+        solver.move_to(solver.trial + self.direction * distance)
+        clear(k, solver.newton.step)
+        add_scaled(k, distance, self.coef_slope, solver.newton.step)
+        solver.newton.aim += distance * self.residual_slope
+        return solver.newton.advance(solver, solver.penalty)
 
     cdef inline double fastest_pull(self, Solver solver, Py_ssize_t feature) noexcept nogil:
         return (
@@ -105,6 +141,7 @@ cdef class Piece(Owner):
         ) * copysign(1, slope)
         if room < self.length * fabs(slope) and (
             fabs(slope) > FLAT * self.fastest_pull(solver, feature)
+            + 8 * NOISE * solver.work.columns.norm[feature] * self.mass_slope
         ):
             room += 2 * solver.looseness * solver.tolerance_of(feature)
             self.length = min(self.length, max(room, 0.0) / fabs(slope))

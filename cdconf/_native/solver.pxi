@@ -49,8 +49,8 @@ cdef class Solver(Fit):
         with nogil:
             self.problem.describe_row(NULL, self.full_row, self.full_weight)
             self.describe_slots(0)
-            self.support.rebuild(self.coef)
             self.recompute()
+            rebuild_support(self)
             if self.work.size == 0:
                 self.screen.admit_nearest(self, SMALL_WORKING_SET)
             self.solve(0)
@@ -62,8 +62,9 @@ cdef class Solver(Fit):
         """Admit the features that refits are likely to need, so that forks share their Gram."""
         cdef Py_ssize_t size = min(3 * self.support.size, self.work.limit * 3 // 4)
         with nogil:
+            rebuild_support(self)
+            self.find_fitted()
             self.screen.admit_nearest(self, size - self.work.size)
-            self.support.rebuild(self.coef)
 
     def coefficients(self):
         cdef Py_ssize_t slot
@@ -83,7 +84,7 @@ cdef class Solver(Fit):
 
     cdef int restart(self) except -1 nogil:
         """Go back to the trained coefficients, at the trial value that they predict."""
-        cdef Py_ssize_t slot, size = self.origin.work.size
+        cdef Py_ssize_t size = self.origin.work.size
         self.work.truncate(size)
         copy(size, self.origin.coef, self.coef)
         copy(size, self.origin.gradient, self.gradient)
@@ -94,9 +95,7 @@ cdef class Solver(Fit):
             self.screen.assign(self.origin.screen)
         if self.problem.standardize and self.problem.l2 > 0:
             # The test row has changed the weights, so the ridge and with it the factor.
-            for slot in range(size):
-                self.gradient[slot] += (self.origin.ridge[slot] - self.ridge[slot]) * self.coef[slot]
-            return self.support.rebuild(self.coef)
+            return rebuild_support(self)
         return self.support.assign(self.origin.support)
 
     cdef int solve(self, double trial) except -1 nogil:
@@ -123,7 +122,7 @@ cdef class Solver(Fit):
                 # Rounds that change no sign and still fail suggest a factor worn by updates.
                 stalls += self.support.changes == changes
                 if stalls == ROUNDS_BETWEEN_REBUILDS:
-                    self.support.rebuild(self.coef)
+                    rebuild_support(self)
                     stalls = 0
                 changes = self.support.changes
             else:
