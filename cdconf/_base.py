@@ -19,7 +19,6 @@ from cdconf._checks import (
     is_integer,
     refusal,
 )
-from cdconf._refitter import Outcome, Refitter
 from cdconf._chunks import check_jobs, run_in_chunks
 from cdconf._levels import (
     Levels,
@@ -29,6 +28,7 @@ from cdconf._levels import (
     rank_of,
     warn_too_few_rows,
 )
+from cdconf._refitter import Outcome, Refitter
 from cdconf._rows import count_rows
 from cdconf._sets import PredictionSets
 from cdconf._storage import StoredEstimator

@@ -64,16 +64,20 @@ cdef class Sweep(Owner):
         return self.solver.n_solves
 
     def build_sets(
-        self, const double[:, ::1] rows, SetBuilder builder not None, DualPoint dual, bint skip
+        self, const double[:, ::1] rows, SetBuilder builder not None, *, bint skip,
+        DualPoint dual, double least_eigenvalue,
     ):
-        """Add each row's sets to `builder`. Without `skip`, solve every cell or piece."""
+        """Add each row's sets to `builder`. Without `skip`, solve every cell or piece.
+
+        `dual` and `least_eigenvalue` let `Prover` prove more; None and 0 are always safe.
+        """
         cdef Py_ssize_t i, n = self.solver.work.columns.n
         cdef double opening_cutoff
         self.check_width(rows)
         if builder.quantiles.n != n:
             raise ValueError("builder must be for this training set.")
         self.builder, self.skip = builder, skip
-        self.prover = Prover(builder, self.solver.problem, dual, self.rounding)
+        self.prover = Prover(builder, self.solver.problem, self.rounding, dual, least_eigenvalue)
         if builder.rule is None:
             self.piece = Piece(n, rows.shape[1])
         with nogil:
@@ -124,45 +128,54 @@ cdef class Sweep(Owner):
         return 0
 
     cdef int sweep_grid(self) except -1 nogil:
-        """Start at the cell of the training fit's prediction, and go outwards both ways."""
-        cdef Py_ssize_t size = self.builder.rule.size, above, below
-        cdef Py_ssize_t middle = min(
-            self.builder.rule.count_below(self.centre + self.solver.trial), size - 1
-        )
-        self.solve_cell(middle)
-        above, below = self.next_unproven(middle, 1), self.next_unproven(middle, -1)
-        while above < size:
-            self.solve_cell(above)
-            above = self.next_unproven(above, 1)
+        """Start at the training fit's prediction, and go outwards both ways."""
+        cdef double start = self.centre + self.solver.trial
+        cdef Py_ssize_t above = self.builder.rule.count_below(start), below = above - 1
+        if self.skip:
+            self.solver.solve_at_start()
+            self.solver.find_scores(self.responses, self.scores)
+            self.builder.quantiles.update(self.scores)
+            above, below = self.skip_proven(start, above, 1), self.skip_proven(start, below, -1)
+        self.sweep_outwards(above, 1)
         self.solver.restart()
-        while below >= 0:
-            self.solve_cell(below)
-            below = self.next_unproven(below, -1)
+        return self.sweep_outwards(below, -1)
+
+    cdef int sweep_outwards(self, Py_ssize_t cell, int direction) except -1 nogil:
+        cdef double point
+        while 0 <= cell < self.builder.rule.size:
+            point = self.builder.rule.points[cell]
+            self.refit(point - self.centre)
+            self.builder.add_cell(cell, self.scores, point - self.solver.residual)
+            cell += direction
+            if self.skip:
+                cell = self.skip_proven(point, cell, direction)
         return 0
 
-    cdef int solve_cell(self, Py_ssize_t cell) except -1 nogil:
-        cdef double point = self.builder.rule.points[cell]
-        self.refit(point - self.centre)
-        return self.builder.add_cell(cell, self.scores, point - self.solver.residual)
-
-    cdef Py_ssize_t next_unproven(self, Py_ssize_t cell, int direction) except -2 nogil:
-        """Add the cells that the refit at `cell` proves accepted; return the next to solve."""
-        cdef Py_ssize_t level, last, end = self.builder.rule.size - 1 if direction > 0 else 0
-        cdef double point = self.builder.rule.points[cell], reach
-        if not self.skip or cell == end:
-            return cell + direction
+    cdef Py_ssize_t skip_proven(
+        self, double point, Py_ssize_t first, int direction
+    ) except -2 nogil:
+        """Settle what the refit at `point` proves from cell `first` on; return the next cell."""
+        cdef Py_ssize_t level, stop, end = self.builder.rule.size - 1 if direction > 0 else 0
+        cdef double reach
+        if (first - end) * direction > 0:
+            return first
         reach = self.prover.reach(
             self.solver, direction, 1.01 * fabs(self.builder.rule.points[end] - point)
         )
-        last = self.builder.rule.furthest_within(cell, direction, reach)
-        for level in range(self.builder.quantiles.n_levels):
-            # No proof covers the whole of an open tail.
-            if last == end and self.builder.rule.cut and self.prover.accepts(self.solver, level):
-                last -= direction
-        for level in range(self.builder.quantiles.n_levels if last != cell else 0):
+        stop = self.builder.rule.first_beyond(point + direction * reach, direction)
+        for level in range(self.builder.quantiles.n_levels if self.builder.rule.cut else 0):
+            # No proof covers the whole of an open tail, whichever end it is at.
             if self.prover.accepts(self.solver, level):
-                self.builder.add_whole_cells(level, cell + direction, last)
-        return last + direction
+                if first == self.builder.rule.size - 1 - end:
+                    return first
+                if stop == end + direction:
+                    stop = end
+        if (stop - first) * direction <= 0:
+            return first
+        for level in range(self.builder.quantiles.n_levels):
+            if self.prover.accepts(self.solver, level):
+                self.builder.add_whole_cells(level, first, stop - direction)
+        return stop
 
     cdef int follow_path(self, int direction) except -1 nogil:
         """Settle the half line beyond the training fit's prediction, piece by piece.
@@ -187,8 +200,9 @@ cdef class Sweep(Owner):
                 break
             self.builder.quantiles.update(self.scores)
             reach = self.prover.reach(self.solver, direction, INFINITY) if self.skip else 0
-            self.piece.find(self.solver, direction)
-            on_path = self.piece.length >= reach
+            if reach < INFINITY:
+                self.piece.find(self.solver, direction)
+            on_path = reach < self.piece.length
             step = max(self.piece.length, reach)
             end = self.centre + trial + direction * step
             if on_path:

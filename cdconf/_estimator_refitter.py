@@ -8,7 +8,8 @@ import numpy as np
 from sklearn.base import clone
 
 from cdconf import _core
-from cdconf._estimators import one_blas_thread, predictions_of
+from cdconf._blas import one_blas_thread
+from cdconf._estimators import predictions_of
 from cdconf._plan import Plan
 from cdconf._refitter import FlatSets, Outcome, Refitter, field_values
 from cdconf._row_order import hash_features, order_rows

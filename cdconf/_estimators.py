@@ -1,13 +1,9 @@
 """Safe use of a user's estimator: seeded, on copies, and with its output checked."""
 
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from sklearn.base import clone, is_classifier
-from threadpoolctl import threadpool_limits
 
 from cdconf._checks import check_magnitude, check_responses, refusal
 from cdconf._rows import count_rows
@@ -48,32 +44,3 @@ def predictions_of(fitted: Any, X: Table) -> Floats:
     predictions = check_responses(name, fitted.predict(X), count_rows(X))
     check_magnitude(name, predictions)
     return predictions
-
-
-class _BlasLimit:
-    """Holds BLAS at one thread while any caller is inside.
-
-    The limit is global to the process, so callers on several threads share one. It keeps a
-    job to one core, and keeps sums in the same order however many jobs there are.
-    """
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._callers = 0
-
-    @contextmanager
-    def held(self) -> Iterator[None]:
-        with self._lock:
-            if self._callers == 0:
-                self._limits = threadpool_limits(1, user_api="blas")
-            self._callers += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._callers -= 1
-                if self._callers == 0:
-                    self._limits.restore_original_limits()
-
-
-one_blas_thread = _BlasLimit().held

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from cdconf import _core
+from cdconf._blas import one_blas_thread
 from cdconf._design import Design
 from cdconf._penalty import Penalty
 from cdconf._plan import Plan
@@ -55,6 +56,17 @@ class LassoRefitter(Refitter):
         solver.train(penalty.problem(columns, plan.y_fitted, plan.spread, refit=True))
         solver.prepare_forks()
         self._dual = None if penalty.alpha else self._dual_point(columns)
+        self._least_eigenvalue = self._find_least_eigenvalue() if plan.method == "exact" else 0.0
+
+    def _find_least_eigenvalue(self) -> float:
+        """Of the Gram matrix of the unit columns, if the solver holds it all; else 0."""
+        gram = self._solver.whole_gram()
+        if gram is None or not 0 < len(gram) <= self.design.n_rows:
+            return 0.0
+        lengths = np.sqrt(gram.diagonal())
+        with one_blas_thread():
+            least = np.linalg.eigvalsh(gram / np.outer(lengths, lengths))[0]
+        return max(float(least) - 1e-9, 0.0)  # less far more than its rounding error
 
     def _dual_point(self, columns: _core.Columns) -> _core.DualPoint:
         """Any residuals give a valid bound on sigma, so a rough fit will do."""
@@ -67,7 +79,13 @@ class LassoRefitter(Refitter):
     def build_sets(self, X: Table, first_row: int, ranks: Sequence[int]) -> Outcome[FlatSets]:
         sweep = _core.Sweep(self._solver, self.plan.y_scored)
         builder = self.plan.set_builder(ranks, X.shape[0])
-        sweep.build_sets(_dense(X), builder, self._dual, self.skip)
+        sweep.build_sets(
+            _dense(X),
+            builder,
+            skip=self.skip,
+            dual=self._dual,
+            least_eigenvalue=self._least_eigenvalue,
+        )
         return Outcome(builder.export(), sweep.n_solves, sweep.n_unconverged)
 
     def p_values(

@@ -11,10 +11,11 @@ from sklearn.utils import get_tags
 from sklearn.utils.validation import validate_data
 
 from cdconf._base import ConformalBase
+from cdconf._blas import one_blas_thread
 from cdconf._checks import check_memory, check_number, check_responses, check_seed
 from cdconf._design import memory_needed
 from cdconf._estimator_refitter import EstimatorRefitter
-from cdconf._estimators import one_blas_thread, seeded_clone
+from cdconf._estimators import seeded_clone
 from cdconf._grid import GridLike
 from cdconf._levels import decimal_value, rows_needed
 from cdconf._plan import GRID_METHODS, Discretization

@@ -2,6 +2,11 @@
 
 cdef enum:
     PASSES_WITHOUT_GRAM = 10
+    FEW_VIOLATORS = 8
+
+# When many features violate at once, most would enter only to be pushed out again. A pass
+# then takes those whose violation is at least this share of the worst.
+cdef double GREED = 0.6
 
 
 cdef inline double pull_on(Fit fit, Py_ssize_t slot, double gradient) noexcept nogil:
@@ -34,15 +39,19 @@ cdef inline void change_on_gram(Fit fit, Py_ssize_t slot, double change) noexcep
 
 
 cdef inline bint same_sign(double a, double b) noexcept nogil:
-    return (a > 0) == (b > 0) and (a < 0) == (b < 0)
+    return copysign(1, a) * b > 0 if a != 0 else b == 0
 
 
 cdef int descend_on_gram(Fit fit) except -1 nogil:
     """One pass over the slots that failed the last check."""
     cdef Py_ssize_t slot
-    cdef double old
+    cdef double old, least = 0
+    if fit.n_violators > FEW_VIOLATORS and fit.penalty > 0:
+        for slot in range(fit.work.size):
+            if fit.excess[slot] > 0:
+                least = max(least, GREED * fit.excess[slot] / fit.tolerance[slot])
     for slot in range(fit.work.size):
-        if fit.excess[slot] <= 0:
+        if fit.excess[slot] <= 0 or fit.excess[slot] < least * fit.tolerance[slot]:
             continue
         old = fit.coef[slot]
         change_on_gram(fit, slot, best_change(fit, slot, fit.gradient[slot]))

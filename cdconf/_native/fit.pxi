@@ -34,6 +34,7 @@ cdef class Fit(Owner):
     cdef double* errors
     cdef double* scratch
 
+    cdef Py_ssize_t n_violators  # at the last check
     cdef double trial, residual, rss
     cdef readonly double penalty
     cdef double looseness  # widens the tolerance where huge coefficients round coarsely
@@ -128,7 +129,8 @@ cdef class Fit(Owner):
             self.problem.tol * self.problem.spread + NOISE * self.problem.y_norm
         )
         self.update_penalty()
-        return count_violations(
+        self.n_violators = count_violations(
             self.work.size, self.coef, self.gradient, self.ridge, self.row, self.residual,
             self.weight, self.penalty, self.tolerance, self.looseness, self.excess,
         )
+        return self.n_violators

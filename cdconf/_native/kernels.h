@@ -80,17 +80,25 @@ KERNEL void project(Py_ssize_t count, Py_ssize_t length, const double *matrix,
         out[i] += dot(length, ROW(i), vector);
 }
 
-/* One strip of `combine`, its sums held in registers over all the rows. */
-#define COMBINE_STRIP(width)                                    \
-    for (; j + 4 * (width) <= length; j += 4 * (width)) {       \
-        quad sums[width] = {{0}};                               \
-        for (Py_ssize_t i = 0; i < count; i++) {                \
-            const double *row = ROW(i) + j;                     \
-            for (int q = 0; q < (width); q++)                   \
-                sums[q] += QUAD(row + 4 * q) * weights[i];      \
+/* Adds `group` rows at a time to `out`, for as long as there are that many. */
+#define COMBINE_ROWS(group)                                     \
+    for (; i + group <= count; i += group) {                    \
+        const double *rows[group];                              \
+        double weight[group];                                   \
+        Py_ssize_t j = 0;                                       \
+        for (int r = 0; r < group; r++) {                       \
+            rows[r] = ROW(i + r);                               \
+            weight[r] = weights[i + r];                         \
         }                                                       \
-        for (int q = 0; q < (width); q++)                       \
-            QUAD(out + j + 4 * q) = sums[q];                    \
+        for (; j + 4 <= length; j += 4) {                       \
+            quad sum = QUAD(out + j);                           \
+            for (int r = 0; r < group; r++)                     \
+                sum += QUAD(rows[r] + j) * weight[r];           \
+            QUAD(out + j) = sum;                                \
+        }                                                       \
+        for (; j < length; j++)                                 \
+            for (int r = 0; r < group; r++)                     \
+                out[j] += rows[r][j] * weight[r];               \
     }
 
 /* out = weights @ matrix[index, :length] */
@@ -98,17 +106,12 @@ KERNEL void combine(Py_ssize_t count, Py_ssize_t length, const double *matrix,
                     Py_ssize_t stride, const Py_ssize_t *index, const double *weights,
                     double *restrict out)
 {
-    Py_ssize_t j = 0;
-    COMBINE_STRIP(8)
-    COMBINE_STRIP(4)
-    COMBINE_STRIP(2)
-    COMBINE_STRIP(1)
-    for (; j < length; j++) {
-        double sum = 0;
-        for (Py_ssize_t i = 0; i < count; i++)
-            sum += ROW(i)[j] * weights[i];
-        out[j] = sum;
-    }
+    Py_ssize_t i = 0;
+    memset(out, 0, length * sizeof(double));
+    COMBINE_ROWS(8)
+    COMBINE_ROWS(4)
+    COMBINE_ROWS(2)
+    COMBINE_ROWS(1)
 }
 
 /* matrix[:count, :length] += factor * outer(left, right) */
@@ -156,6 +159,25 @@ KERNEL Py_ssize_t count_violations(Py_ssize_t length, const double *coef,
         double pull = gradient[j] - ridge[j] * coef[j] + row[j] * residual;
         out[j] = violation(coef[j], pull, weight[j] * penalty) - looseness * tolerance[j];
         count += !(out[j] <= 0);
+    }
+    return count;
+}
+
+/* Writes out the features whose pull could exceed their threshold, and returns how many.
+ * A pull is known up to its column's norm times the distance travelled since `computed_at`. */
+KERNEL Py_ssize_t find_suspects(Py_ssize_t length, const double *gradient, const double *row,
+                                double residual, const double *norm, double travelled,
+                                const double *computed_at, const double *weight,
+                                double penalty, double *restrict room,
+                                Py_ssize_t *restrict suspects)
+{
+    Py_ssize_t count = 0;
+    for (Py_ssize_t j = 0; j < length; j++)
+        room[j] = weight[j] * penalty - fabs(gradient[j] + row[j] * residual)
+                  - norm[j] * (travelled - computed_at[j]);
+    for (Py_ssize_t j = 0; j < length; j++) {
+        suspects[count] = j;
+        count += room[j] < 0;
     }
     return count;
 }

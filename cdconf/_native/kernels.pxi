@@ -23,3 +23,8 @@ cdef extern from "_native/kernels.h" nogil:
         const double* row, double residual, const double* weight, double penalty,
         const double* tolerance, double looseness, double* out,
     )
+    Py_ssize_t find_suspects(
+        Py_ssize_t length, const double* gradient, const double* row, double residual,
+        const double* norm, double travelled, const double* computed_at, const double* weight,
+        double penalty, double* room, Py_ssize_t* suspects,
+    )

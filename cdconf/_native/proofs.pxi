@@ -27,7 +27,9 @@ cdef double accepted_reach(Quantiles quantiles, Py_ssize_t level, double score) 
     return 2 * sqrt((count + 1) * squares) - 2 * total
 
 
-cdef double rejected_reach(Quantiles quantiles, Py_ssize_t level, double score) noexcept nogil:
+cdef double rejected_reach(
+    Quantiles quantiles, Py_ssize_t level, double score, double leverage
+) noexcept nogil:
     """How far the trial value can move outwards before the quantile could reach the score."""
     cdef Py_ssize_t i, count = 0
     cdef double shortfall, total = 0, squares = 0
@@ -36,6 +38,8 @@ cdef double rejected_reach(Quantiles quantiles, Py_ssize_t level, double score) 
         count += shortfall > 0
         total += shortfall
         squares += shortfall * shortfall
+    if count > leverage:
+        return INFINITY
     return 2 * sqrt((count + 1) * squares) + 2 * total
 
 
@@ -72,18 +76,33 @@ cdef class Prover:
     cdef Quantiles quantiles
     cdef DualPoint dual  # None for a fixed penalty
     cdef double multiple
+    cdef double least_eigenvalue  # of the Gram matrix of unit columns; 0 if not known
+    cdef double leverage  # an upper bound on the test row's
     cdef double margin  # the cells' slack, the tie tolerance and the solver's error
     cdef double rounding  # the furthest that a scored response is from its fitted one
 
-    def __init__(self, SetBuilder builder, Problem problem, DualPoint dual, double rounding):
+    def __init__(
+        self, SetBuilder builder, Problem problem, double rounding, DualPoint dual,
+        double least_eigenvalue,
+    ):
+        self.least_eigenvalue = least_eigenvalue
         self.quantiles, self.dual, self.rounding = builder.quantiles, dual, rounding
         self.margin = 2 * builder.tie + sqrt(problem.tol) * problem.spread
         if builder.rule is not None:
             self.margin += builder.rule.slack
 
     cdef void set_row(self, Fit fit) noexcept nogil:
+        cdef Py_ssize_t j
+        cdef double relative, total = 0
         if self.dual is not None:
             self.multiple = self.dual.feasible_multiple(fit)
+        self.leverage = INFINITY
+        if self.least_eigenvalue > 0:
+            for j in range(fit.work.columns.p):
+                if fit.full_row[j] != 0:
+                    relative = fit.full_row[j] / fit.work.columns.norm[j]
+                    total += relative * relative
+            self.leverage = total / self.least_eigenvalue + 1.0 / fit.work.columns.n
 
     cdef inline bint accepts(self, Fit fit, Py_ssize_t level) noexcept nogil:
         return fabs(fit.residual) < self.quantiles.value(level)
@@ -121,7 +140,7 @@ cdef class Prover:
                 score = direction * solver.residual - margin
                 if not score > quantile:
                     return 0
-                reach = min(reach, rejected_reach(self.quantiles, level, score))
+                reach = min(reach, rejected_reach(self.quantiles, level, score, self.leverage))
         return min(horizon, reach * (1 + shrinkage) / 2)
 
     cdef double least_shrinkage(self, Fit fit, double distance) noexcept nogil:

@@ -40,13 +40,11 @@ cdef class CellRule:
                 high = middle
         return low
 
-    cdef Py_ssize_t furthest_within(
-        self, Py_ssize_t cell, int direction, double distance
-    ) noexcept nogil:
-        """The last cell in `direction` whose point is nearer than `distance`, or `cell`."""
+    cdef Py_ssize_t first_beyond(self, double value, int direction) noexcept nogil:
+        """Going in `direction`, the first cell whose point is at or past `value`."""
         if direction > 0:
-            return max(cell, self.count_below(self.points[cell] + distance) - 1)
-        return min(cell, self.count_below(nextafter(self.points[cell] - distance, INFINITY)))
+            return self.count_below(value)
+        return self.count_below(nextafter(value, INFINITY)) - 1
 
 
 @cython.final

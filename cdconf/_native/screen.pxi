@@ -10,7 +10,7 @@ cdef class Screen(Owner):
 
     cdef Columns columns
     cdef double* gradient  # by feature
-    cdef double* computed_at  # by feature: `travelled` at the time
+    cdef double* computed_at  # by feature: `travelled` at the time; infinite once admitted
     cdef double* errors
     cdef double travelled
     cdef Py_ssize_t* suspects
@@ -50,15 +50,14 @@ cdef class Screen(Owner):
 
     cdef Py_ssize_t admit_violators(self, Fit fit) except -1 nogil:
         """Move the worst violators into the working set; return how many. Needs `fit.fitted`."""
-        cdef Py_ssize_t i, j, count = 0, violators = 0
+        cdef Py_ssize_t i, j, count, violators = 0
         cdef double excess
         self.follow(fit)
-        for j in range(self.columns.p):
-            self.suspects[count] = j
-            count += (fit.work.slot[j] < 0) & (
-                fabs(self.gradient[j] + fit.full_row[j] * fit.residual) + self.drift(j)
-                > fit.penalty * fit.full_weight[j]
-            )
+        count = find_suspects(
+            self.columns.p, self.gradient, fit.full_row, fit.residual, &self.columns.norm[0],
+            self.travelled, self.computed_at, fit.full_weight, fit.penalty, self.values,
+            self.suspects,
+        )
         self.recompute(fit, count)
         for i in range(count):
             j = self.suspects[i]
@@ -101,7 +100,8 @@ cdef class Screen(Owner):
                 fit.work.append(self.suspects[i])
                 fit.coef[slot] = 0
                 fit.gradient[slot] = self.gradient[self.suspects[i]]
-                fit.excess[slot] = 1
+                fit.excess[slot] = 1  # so that the next pass visits it
+                self.computed_at[self.suspects[i]] = INFINITY
         fit.work.extend_gram(first)
         fit.describe_slots(first)
         return fit.work.size - first

@@ -2,6 +2,7 @@
 
 cdef enum:
     SMALL_WORKING_SET = 256  # up to this size, leaving features out saves nothing
+    SLOTS_PER_COEFFICIENT = 6  # measured: refits then seldom need another feature
     ROUNDS_BETWEEN_REBUILDS = 8
 
 
@@ -20,7 +21,7 @@ cdef class Solver(Fit):
     cdef Newton newton
     cdef Screen screen
     cdef readonly Py_ssize_t n_solves, n_rounds
-    cdef readonly bint converged  # in every solve since the last row was set
+    cdef readonly bint converged  # in every solve since `train` or `set_row`
 
     def __init__(self, Columns columns not None, *, Solver origin=None, gram_limit=None):
         if origin is not None:
@@ -60,7 +61,9 @@ cdef class Solver(Fit):
 
     def prepare_forks(self):
         """Admit the features that refits are likely to need, so that forks share their Gram."""
-        cdef Py_ssize_t size = min(3 * self.support.size, self.work.limit * 3 // 4)
+        cdef Py_ssize_t size = min(
+            SLOTS_PER_COEFFICIENT * self.support.size, self.work.limit * 3 // 4
+        )
         with nogil:
             rebuild_support(self)
             self.find_fitted()
@@ -72,6 +75,17 @@ cdef class Solver(Fit):
         for slot in range(self.work.size):
             coef[self.work.feature[slot]] = self.coef[slot]
         return np.asarray(coef)
+
+    def whole_gram(self):
+        """The Gram matrix of the nonzero columns, or None unless every feature has a slot."""
+        cdef Py_ssize_t size = self.work.size
+        cdef double[:, ::1] gram
+        if size < self.work.columns.p or not self.work.has_gram():
+            return None
+        gram = np.empty((size, size))
+        copy_square(size, self.work.gram, self.work.stride, &gram[0, 0], size)
+        nonzero = np.flatnonzero(np.diagonal(gram))
+        return np.asarray(gram)[np.ix_(nonzero, nonzero)]
 
     cdef int set_row(self, const double* row) except -1 nogil:
         """Take a new test row, in a fork."""
@@ -97,6 +111,13 @@ cdef class Solver(Fit):
             # The test row has changed the weights, so the ridge and with it the factor.
             return rebuild_support(self)
         return self.support.assign(self.origin.support)
+
+    cdef int solve_at_start(self) except -1 nogil:
+        """Refit where `restart` left off. With an unchanged penalty, that is the trained fit."""
+        if self.problem.standardize or self.problem.rate > 0 or not self.origin.converged:
+            return self.solve(self.trial)
+        copy(self.work.columns.n, self.origin.fitted, self.fitted)
+        return 0
 
     cdef int solve(self, double trial) except -1 nogil:
         """Refit at a centred trial value, from wherever the last solve ended."""
