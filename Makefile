@@ -1,0 +1,54 @@
+# Each target sets up what it needs in .venv. PYTHON picks the interpreter.
+PYTHON ?= python3
+BIN := .venv/bin
+export PATH := $(CURDIR)/$(BIN):$(PATH)
+PIP := $(BIN)/python -m pip install --quiet
+CORE_SOURCES := setup.py cdconf/_core.pyx $(wildcard cdconf/_native/*)
+
+.PHONY: build demo test lint rpy2 parity bench peers targets clean
+.PRECIOUS: .venv/group-%
+
+build: .venv/core
+
+demo: build
+	$(BIN)/python examples/diabetes.py
+
+test: build .venv/group-test
+	$(BIN)/python -m pytest $(ARGS)
+
+lint: build .venv/group-test .venv/group-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/cython-lint cdconf/_core.pyx cdconf/_native/*.pxi
+	$(BIN)/mypy
+	$(BIN)/python -m mypy.stubtest --ignore-missing-stub --ignore-disjoint-bases cdconf._core
+
+rpy2: build
+	@requirement=$$($(BIN)/python -m cdconf.parity._requirements) && $(PIP) "$$requirement"
+
+parity: rpy2 .venv/group-test
+	$(BIN)/python -m pytest --require-r -m r
+	$(if $(CDCONF_REFERENCE_SCRIPT),$(BIN)/cdconf parity $(ARGS),@echo "Set CDCONF_REFERENCE_SCRIPT to compare with the authors' script too.")
+
+bench: build .venv/group-bench
+	$(BIN)/asv machine --yes
+	$(BIN)/asv run --python=same --show-stderr $(ARGS)
+
+peers targets: build .venv/group-bench
+	$(BIN)/python -m benchmarks.$@ $(ARGS)
+
+clean:
+	rm -rf .venv .asv build dist cdconf.egg-info cdconf/*.so
+
+.venv/pip:
+	$(PYTHON) -m venv .venv
+	$(PIP) "pip>=25.1"
+	touch $@
+
+.venv/core: .venv/pip pyproject.toml $(CORE_SOURCES)
+	$(PIP) --editable .
+	touch $@
+
+.venv/group-%: .venv/pip pyproject.toml
+	$(PIP) --group $*
+	touch $@
