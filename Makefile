@@ -21,7 +21,8 @@ lint: build .venv/group-test .venv/group-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/cython-lint cdconf/_core.pyx cdconf/_native/*.pxi
 	$(BIN)/mypy
-	$(BIN)/python -m mypy.stubtest --ignore-missing-stub --ignore-disjoint-bases cdconf._core
+	$(BIN)/python -m mypy.stubtest --mypy-config-file pyproject.toml \
+		--ignore-missing-stub --ignore-disjoint-bases cdconf._core
 
 rpy2: build
 	@requirement=$$($(BIN)/python -m cdconf.parity._requirements) && $(PIP) "$$requirement"

@@ -15,6 +15,7 @@ from cdconf._checks import (
     check_magnitude,
     check_memory,
     check_responses,
+    check_sparse_indices,
     check_variation,
     is_integer,
     refusal,
@@ -59,10 +60,10 @@ class ConformalBase(StoredEstimator, RegressorMixin, BaseEstimator, metaclass=AB
         before = dict(vars(self))
         try:
             self._check_run_options()
+            check_sparse_indices(X)
             self._fit(X, y)
         except BaseException:
-            vars(self).clear()
-            vars(self).update(before)
+            self.__dict__ = before
             raise
         plan = self._refitter.plan
         self.grid_ = None if plan.method == "exact" else plan.points.copy()

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 from sklearn.utils import check_random_state
 
 from cdconf._types import Floats, Seed
@@ -71,11 +72,21 @@ def check_seed(value: Seed) -> np.random.Generator:
 def as_floats(name: str, values: ArrayLike) -> Floats:
     """Return a float64 copy."""
     try:
-        if not np.iscomplexobj(values):
-            return np.array(values, dtype=np.float64)
+        array = np.asarray(values)
+        if array.dtype.kind != "c":
+            return array.astype(np.float64)
     except (TypeError, ValueError, OverflowError):
-        pass
-    raise refusal(name, "an array of real numbers", values)
+        raise refusal(name, "an array of real numbers", values) from None
+    raise ValueError(f"Complex data not supported: {name} must be an array of real numbers.")
+
+
+def check_sparse_indices(X: Any) -> None:
+    """SciPy's compiled code, like ours, trusts them."""
+    if sparse.issparse(X) and X.format in ("csr", "csc"):
+        try:  # on a second view of the arrays, since the check may replace them
+            type(X)((X.data, X.indices, X.indptr), shape=X.shape).check_format(full_check=True)
+        except ValueError as error:
+            raise ValueError(f"X is not a valid sparse matrix: {error}.") from None
 
 
 def check_magnitude(name: str, values: Any) -> None:

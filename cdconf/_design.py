@@ -64,7 +64,6 @@ def _dense_design(X: Any, centred: bool) -> Design:
 
 def _sparse_design(X: Any, centred: bool) -> Design:
     columns = sparse.csc_array(X, dtype=np.float64, copy=True)
-    columns.check_format(full_check=True)
     columns.sum_duplicates()
     columns.eliminate_zeros()
     check_magnitude("X", columns.data)

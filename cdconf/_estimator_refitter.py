@@ -8,12 +8,12 @@ import numpy as np
 from sklearn.base import clone
 
 from cdconf import _core
-from cdconf._blas import one_blas_thread
 from cdconf._estimators import predictions_of
 from cdconf._plan import Plan
 from cdconf._refitter import FlatSets, Outcome, Refitter, field_values
 from cdconf._row_order import hash_features, order_rows
 from cdconf._rows import append_row, count_rows, take_rows
+from cdconf._threads import one_thread
 from cdconf._types import Floats, Table
 
 REFITS_PER_CHUNK = 200
@@ -36,12 +36,12 @@ class EstimatorRefitter(Refitter):
         plan = self.plan
         builder = plan.set_builder(ranks, count_rows(X))
         n_refits = 0
-        with one_blas_thread():
+        with one_thread():
             for index in range(count_rows(X)):
                 refit = self._refits_of(X, index, first_row)
                 low, high = self._trimming_interval(X, index, first_row)
                 builder.restrict(low, high)
-                for cell in np.flatnonzero((plan.upper >= low) & (plan.lower <= high)):
+                for cell in np.flatnonzero((plan.upper >= low) & (plan.lower <= high)).tolist():
                     builder.add_refit(cell, *refit(plan.points[cell]))
                     n_refits += 1
                 builder.end_row()
@@ -51,7 +51,7 @@ class EstimatorRefitter(Refitter):
         self, X: Table, first_row: int, trial_values: Floats, candidates: Floats
     ) -> Outcome[Floats]:
         p_values = np.empty(count_rows(X))
-        with one_blas_thread():
+        with one_thread():
             for index, candidate in enumerate(candidates):
                 scores, prediction = self._refits_of(X, index, first_row)(trial_values[index])
                 p_values[index] = _core.p_value(scores, abs(candidate - prediction), self.plan.tie)

@@ -10,7 +10,13 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import validate_data
 
 from cdconf._base import ConformalBase
-from cdconf._checks import check_flag, check_magnitude, check_memory, check_seed
+from cdconf._checks import (
+    check_flag,
+    check_magnitude,
+    check_memory,
+    check_seed,
+    check_sparse_indices,
+)
 from cdconf._design import Design, memory_needed
 from cdconf._grid import GridLike
 from cdconf._lasso_refitter import LassoRefitter
@@ -149,6 +155,7 @@ class ConformalLasso(ConformalBase):
         return np.asarray(products + self.intercept_)
 
     def _check_rows(self, X: Table) -> Table:
+        check_sparse_indices(X)
         X = self._validate_rows(X, accept_sparse="csr", **_ARRAY_OPTIONS)
         check_magnitude("X", X.data if sparse.issparse(X) else X)
         return X

@@ -8,11 +8,11 @@ import numpy as np
 from scipy import sparse
 
 from cdconf import _core
-from cdconf._blas import one_blas_thread
 from cdconf._design import Design
 from cdconf._penalty import Penalty
 from cdconf._plan import Plan
 from cdconf._refitter import FlatSets, Outcome, Refitter, field_values
+from cdconf._threads import one_thread
 from cdconf._types import Floats, Table
 
 # Keeps a chunk to some tens of milliseconds, and its dense copy to 4 MB or one row.
@@ -64,7 +64,7 @@ class LassoRefitter(Refitter):
         if gram is None or not 0 < len(gram) <= self.design.n_rows:
             return 0.0
         lengths = np.sqrt(gram.diagonal())
-        with one_blas_thread():
+        with one_thread():
             least = np.linalg.eigvalsh(gram / np.outer(lengths, lengths))[0]
         return max(float(least) - 1e-9, 0.0)  # less far more than its rounding error
 

@@ -11,8 +11,13 @@ from sklearn.utils import get_tags
 from sklearn.utils.validation import validate_data
 
 from cdconf._base import ConformalBase
-from cdconf._blas import one_blas_thread
-from cdconf._checks import check_memory, check_number, check_responses, check_seed
+from cdconf._checks import (
+    check_memory,
+    check_number,
+    check_responses,
+    check_seed,
+    check_sparse_indices,
+)
 from cdconf._design import memory_needed
 from cdconf._estimator_refitter import EstimatorRefitter
 from cdconf._estimators import seeded_clone
@@ -21,6 +26,7 @@ from cdconf._levels import decimal_value, rows_needed
 from cdconf._plan import GRID_METHODS, Discretization
 from cdconf._rows import as_table, conform, copy_rows, count_rows
 from cdconf._split import calibration_rows, fit_split
+from cdconf._threads import one_thread
 from cdconf._types import Floats, Seed, Table
 
 
@@ -34,7 +40,8 @@ class ConformalRegressor(MetaEstimatorMixin, ConformalBase):  # type: ignore[mis
     Parameters
     ----------
     estimator : regressor
-        It is cloned, never changed. It gets frames as frames and sparse input as CSR.
+        It is cloned, never changed. It gets frames as they are, sparse input as CSR, and
+        arrays of floats as float64.
     method : {"cpdm", "cpdd", "approximate", "approximate_cell"}, default="cpdm"
     grid : int, array-like or Grid, default=20
     tails : {"open", "clip"}, default="open"
@@ -99,17 +106,18 @@ class ConformalRegressor(MetaEstimatorMixin, ConformalBase):  # type: ignore[mis
             self.method, GRID_METHODS, self.grid, self.tails, self.rounding
         )
         trim = check_number("trim", self.trim, "at least 0 and below 1", lambda t: 0 <= t < 1)
-        rounding, seeding, splitting = check_seed(self.random_state).spawn(3)
+        rounding = check_seed(self.random_state)
+        seeding, splitting = rounding.spawn(2)
         estimator = seeded_clone(self.estimator, seeding)
         check_memory("Fitting this X", memory_needed(X))
         X = copy_rows(as_table(X))
-        vars(self).pop("n_features_in_", None)  # a column of texts does not set it anew
+        self.__dict__.pop("n_features_in_", None)  # a column of texts does not set it anew
         validate_data(self, X, skip_check_array=True)
         responses = self._check_training_responses(y, count_rows(X))
         plan = discretization.plan(responses, rounding)
 
         self.estimator_ = clone(estimator)
-        with one_blas_thread():
+        with one_thread():
             self.estimator_.fit(copy_rows(X), responses.copy())
             trimmer = self._fit_trimmer(estimator, X, responses, splitting) if trim else None
         if trimmer is not None and plan.shortfall is not None:
@@ -140,6 +148,7 @@ class ConformalRegressor(MetaEstimatorMixin, ConformalBase):  # type: ignore[mis
         return check_responses("The estimator's prediction", predictions, count_rows(X))
 
     def _check_rows(self, X: Table) -> Table:
+        check_sparse_indices(X)
         X, training = as_table(X), self._refitter.X
         if len(X.shape) == 1 and len(training.shape) == 2:
             raise ValueError(

@@ -26,6 +26,8 @@ def as_table(X: Any) -> Table:
         array = np.asarray(X)
         # NumPy would turn the numbers in a list that also has text into text.
         X = np.array(X, dtype=object) if array.dtype.kind in "US" and array is not X else array
+    if library_of(X) is None and X.dtype.kind == "f":
+        X = X.astype(np.float64, copy=False)  # a float32 fit is too coarse to keep ties
     if len(X.shape) == 0 or X.shape[0] == 0:
         raise ValueError(f"X must be a table with at least one row; got shape {X.shape}.")
     return X

@@ -1,15 +1,29 @@
 """Data and comparisons that several test modules use."""
 
 import copy
+from typing import ClassVar
 
 import numpy as np
 import oracle
+import pytest
 from hypothesis import strategies as st
+from sklearn.base import BaseEstimator, RegressorMixin
 
-from cdconf import ConformalLasso, Grid
+from cdconf import ConformalLasso, ConformalRegressor, Grid
 from cdconf._lasso_refitter import LassoRefitter
 
 GRID_METHODS = ["cpdm", "cpdd", "approximate", "approximate_cell"]
+
+
+def lasso(alpha=0.1, **options):
+    return ConformalLasso(alpha, **{"grid": 8} | options)
+
+
+def wrapped_lasso(alpha=0.1, **options):
+    return ConformalRegressor(oracle.pipeline(alpha), **{"grid": 8} | options)
+
+
+ESTIMATORS = pytest.mark.parametrize("make", [lasso, wrapped_lasso])
 
 
 def regression(n=30, p=5, m=3, seed=0):
@@ -101,3 +115,34 @@ def assert_matches_definition(X, y, X_new, level=0.8, **options):
     expected = [oracle.prediction_set(X, y, x, level, **options) for x in X_new]
     assert_same_sets(sets, expected, atol=1e-6 * np.std(y))
     return sets
+
+
+class LastRowsMean(RegressorMixin, BaseEstimator):
+    """Predicts the mean of the last two responses, so it does not treat its rows alike."""
+
+    def fit(self, X, y):
+        self.mean_ = np.mean(y[-2:])
+        return self
+
+    def predict(self, X):
+        return np.full(X.shape[0], self.mean_)
+
+
+class Spy(RegressorMixin, BaseEstimator):
+    """Predicts the mean, and records what every copy is fitted on."""
+
+    fits: ClassVar[list] = []
+
+    def fit(self, X, y):
+        self.fits.append((X, y))
+        self.mean_ = np.mean(y)
+        return self
+
+    def predict(self, X):
+        return np.full((X.shape[0], 1), self.mean_)
+
+
+def fits_made(call):
+    Spy.fits.clear()
+    call()
+    return list(Spy.fits)

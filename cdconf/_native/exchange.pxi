@@ -38,7 +38,7 @@ cdef void exchange(Fit fit, Py_ssize_t entering) noexcept nogil:
     for i in range(k + 1):
         slot = fit.support.slots[i]
         # Rounding noise must not pass for a part of the combination, and so for a way out.
-        if i < k and direction[i] * direction[i] * fit.scale[slot] < 1e-24 * fit.scale[entering]:
+        if i < k and direction[i] * fit.scale[slot] * direction[i] < 1e-24 * fit.scale[entering]:
             direction[i] = 0
         gain += direction[i] * (
             pull_on(fit, slot, fit.gradient[slot])

@@ -2,7 +2,7 @@
 
 @cython.final
 cdef class Newton(Owner):
-    """Solves (B + (share - lift) x x') step = pull - penalty * sign, by Sherman and Morrison's formula.
+    """Solves (B + (share - lift) x x') step = pull - penalty * sign, by Sherman-Morrison.
 
     Vectors are in the order of the support. `sign` includes the penalty weights.
     """
@@ -104,7 +104,7 @@ cdef class Newton(Owner):
             training_gain += step * fit.gradient[slot]
             training_curvature += step * self.product[slot]
             shrinkage += step * (penalty * self.sign[i] + fit.ridge[slot] * fit.coef[slot])
-            curvature += step * step * fit.ridge[slot]
+            curvature += step * fit.ridge[slot] * step
             shift += step * self.x[i]
             shift_size += fabs(step * self.x[i])
         gain = training_gain + shift * fit.residual - shrinkage

@@ -94,7 +94,7 @@ cdef class Support(Owner):
             products[i] = gram[self.slots[i]] + lifted * self.row[self.slots[i]]
         self.solve_by_factor(products, self.combination)
         for i in range(k):
-            cancelled += self.combination[i] * self.combination[i] * self.scale[self.slots[i]]
+            cancelled += self.combination[i] * self.scale[self.slots[i]] * self.combination[i]
         self.curvature = (
             gram[slot] + self.ridge[slot] + lifted * self.row[slot]
             - dot(k, products, self.combination)

@@ -75,7 +75,9 @@ cdef class Unions(Owner):
             qsort(self.intervals + end, self.size - end, sizeof(Interval), by_level_then_low)
         for i in range(self.row_start, self.size):
             piece = self.intervals[i]
-            if not (counts[piece.level] and absorb(&self.intervals[end - 1], piece.low, piece.high)):
+            if not counts[piece.level] or not absorb(
+                &self.intervals[end - 1], piece.low, piece.high
+            ):
                 self.intervals[end] = piece
                 counts[piece.level] += 1
                 end += 1

@@ -1,0 +1,25 @@
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck
+)
+settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--require-r", action="store_true", help="fail, not skip, if R, glmnet or rpy2 is missing"
+    )
+
+
+@pytest.fixture(scope="session")
+def working_r(request):
+    from cdconf.parity import SetupError
+    from cdconf.parity._session import check_setup
+
+    try:
+        check_setup()
+    except SetupError as error:
+        stop = pytest.fail if request.config.getoption("--require-r") else pytest.skip
+        stop(f"needs R: {error}")

@@ -1,0 +1,112 @@
+"""A bad argument gets an error that names it and says what is allowed."""
+
+import numpy as np
+import pytest
+from helpers import ESTIMATORS, lasso, regression, wrapped_lasso
+from sklearn.exceptions import NotFittedError
+from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.preprocessing import StandardScaler
+
+from cdconf import ConformalLasso, ConformalRegressor, Grid
+
+X, y, X_new = regression()
+
+SHARED = {
+    "method": ["CPDM", None, ["cpdm"]],
+    "grid": [0, -1, 2.5, True, "10", None, 1_000_001, 10**30, np.array(5.0)],
+    "tails": ["both", 0],
+    "rounding": ["up", None],
+    "n_jobs": [0, 1.5, "2", True],
+    "random_state": ["seed", -1, 0.5],
+    "verbose": ["yes", None],
+}
+LASSO = {
+    "alpha": [0, -1, np.nan, np.inf, "auto", None, True, [0.1], 10**400],
+    "l1_ratio": [-0.1, 1.1, np.nan, "1"],
+    "fit_intercept": [1, "yes", None],
+    "standardize": [0, None],
+    "tol": [0, -1, 1, np.nan],
+    "max_iter": [0, 1.5, 2**70, None],
+}
+REGRESSOR = {
+    "trim": [-0.1, 1, np.nan, None],
+    "estimator": [None, Ridge, StandardScaler(), LogisticRegression()],
+    "method": ["exact"],
+}
+CASES = [
+    (make, name, value)
+    for make, tables in [(lasso, [SHARED, LASSO]), (wrapped_lasso, [SHARED, REGRESSOR])]
+    for table in tables
+    for name, values in table.items()
+    for value in values
+]
+
+
+@pytest.mark.parametrize(("make", "name", "value"), CASES, ids=lambda value: repr(value)[:24])
+def test_bad_values(make, name, value):
+    model = make()
+    setattr(model, name, value)
+    with pytest.raises(ValueError, match=f"^{name} must be .+; got "):
+        model.fit(X, y)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"l1_ratio": 0.5}, "alpha='scaled' needs l1_ratio=1"),
+        ({"method": "exact"}, "needs a numeric alpha"),
+        ({"alpha": 1, "method": "exact", "tails": "clip"}, "tails must be 'open'"),
+        ({"alpha": 1, "method": "exact", "rounding": "random"}, "needs method 'cpdm' or 'cpdd'"),
+        ({"method": "approximate", "rounding": "random"}, "needs method 'cpdm' or 'cpdd'"),
+        ({"grid": Grid([0, 1], [0.2]), "rounding": "random"}, "draws its own edges"),
+        ({"grid": Grid([0, 1], [0.2]), "method": "approximate"}, "must have no edges"),
+    ],
+)
+def test_combinations_without_a_meaning(options, message):
+    with pytest.raises(ValueError, match=message):
+        ConformalLasso(**options).fit(X, y)
+
+
+@ESTIMATORS
+@pytest.mark.parametrize("method", ["approximate", "approximate_cell"])
+def test_approximate_methods_have_no_p_value(make, method):
+    with pytest.raises(ValueError, match="has no p-value"):
+        make(method=method).fit(X, y).predict_pvalue(X_new, y[:3])
+
+
+@ESTIMATORS
+def test_shapes_that_do_not_fit(make):
+    model = make().fit(X, y)
+    for call, message in [
+        (lambda: make().fit(X, y[:-1]), "y must have one value for each of the 30 rows"),
+        (lambda: make().fit(X, np.c_[y, y]), "y must have one value"),
+        (lambda: make().fit(X, ["a"] * 30), "y must be an array of real numbers"),
+        (lambda: model.predict_interval(X_new[:, :4]), "X has 4 features"),
+        (lambda: model.predict_interval(X_new[0]), "Reshape your data"),
+        (lambda: model.predict_interval(X_new[:0]), r"0 sample|at least one row"),
+        (lambda: model.predict_pvalue(X_new, [1.0]), "each of the 3 rows"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            call()
+
+
+@ESTIMATORS
+def test_a_failed_fit_leaves_the_model_as_it_was(make):
+    model = make().fit(X, y)
+    before = model.predict_interval(X_new)
+    with pytest.raises(ValueError, match="y contains NaN"):
+        model.fit(X[:, :2], np.r_[y[1:], np.nan])
+    np.testing.assert_array_equal(model.predict_interval(X_new), before)
+
+
+@pytest.mark.parametrize("model", [ConformalLasso(), ConformalRegressor(Ridge())])
+def test_use_before_fit(model):
+    for name, arguments in [
+        ("predict", [X]),
+        ("predict_set", [X]),
+        ("predict_interval", [X]),
+        ("predict_pvalue", [X, y]),
+        ("coverage_bound", []),
+    ]:
+        with pytest.raises(NotFittedError):
+            getattr(model, name)(*arguments)
