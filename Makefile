@@ -25,7 +25,8 @@ lint: build .venv/group-test .venv/group-lint
 		--ignore-missing-stub --ignore-disjoint-bases cdconf._core
 
 rpy2: build
-	@requirement=$$($(BIN)/python -m cdconf.parity._requirements) && $(PIP) "$$requirement"
+	@requirement=$$($(BIN)/python -c \
+		'from cdconf.parity._setup import *; print_rpy2_requirement()') && $(PIP) "$$requirement"
 
 parity: rpy2 .venv/group-test
 	$(BIN)/python -m pytest --require-r -m r

@@ -52,6 +52,10 @@ def check_number(name: str, value: Any, allowed: str, accept: Callable[[float], 
     raise refusal(name, allowed, value)
 
 
+def check_positive(name: str, value: Any) -> float:
+    return check_number(name, value, "a positive number", lambda number: number > 0)
+
+
 def check_integer(name: str, value: Any, least: int, most: int = 2**31 - 1) -> int:
     if not (is_integer(value) and least <= value <= most):
         raise refusal(name, f"an integer from {least:,} to {most:,}", value)
@@ -78,6 +82,15 @@ def as_floats(name: str, values: ArrayLike) -> Floats:
     except (TypeError, ValueError, OverflowError):
         raise refusal(name, "an array of real numbers", values) from None
     raise ValueError(f"Complex data not supported: {name} must be an array of real numbers.")
+
+
+def as_matrix(name: str, values: ArrayLike) -> Floats:
+    """Return a finite float64 copy of a dense table."""
+    matrix = as_floats(name, values)
+    if matrix.ndim != 2 or matrix.size == 0:
+        raise ValueError(f"{name} must have rows and columns; got shape {matrix.shape}.")
+    check_magnitude(name, matrix)
+    return matrix
 
 
 def check_sparse_indices(X: Any) -> None:

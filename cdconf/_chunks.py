@@ -16,9 +16,9 @@ from cdconf._types import Table
 CHUNKS_PER_JOB = 4  # so that a slow chunk does not leave the other jobs idle
 
 
-def check_jobs(n_jobs: object) -> None:
+def check_jobs(n_jobs: object, name: str = "n_jobs") -> None:
     if not (n_jobs is None or (is_integer(n_jobs) and n_jobs != 0)):
-        raise refusal("n_jobs", "None, a positive integer, or -1 for all cores", n_jobs)
+        raise refusal(name, "a positive integer, or -1 for all cores", n_jobs)
 
 
 def run_in_chunks(

@@ -1,13 +1,16 @@
 from collections.abc import Sequence
+from typing import final
 
 from cdconf._design import Design
 from cdconf._types import Floats, Indices
 
 USES_AVX2: bool
 
+@final
 class Columns:
     def __init__(self, design: Design) -> None: ...
 
+@final
 class Problem:
     def __init__(
         self,
@@ -27,6 +30,7 @@ class Problem:
     @property
     def centre(self) -> float: ...
 
+@final
 class Solver:
     def __init__(
         self, columns: Columns, *, origin: Solver | None = None, gram_limit: int | None = None
@@ -45,12 +49,15 @@ class Solver:
     @property
     def n_solves(self) -> int: ...
 
+@final
 class DualPoint:
     def __init__(self, solver: Solver) -> None: ...
 
+@final
 class CellRule:
     def __init__(self, points: Floats, lower: Floats, upper: Floats, cut: bool) -> None: ...
 
+@final
 class SetBuilder:
     def __init__(
         self, rule: CellRule | None, n: int, ranks: Sequence[int], tie: float, n_rows: int
@@ -60,6 +67,7 @@ class SetBuilder:
     def end_row(self) -> None: ...
     def export(self) -> list[tuple[Indices, Floats]]: ...
 
+@final
 class Sweep:
     def __init__(self, trained: Solver, responses: Floats) -> None: ...
     def build_sets(

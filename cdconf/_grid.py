@@ -83,6 +83,12 @@ def check_grid(grid: Any) -> int | Grid:
     return Grid(grid)
 
 
+def equal_cells(y: Floats, size: int) -> tuple[Floats, float]:
+    """The midpoints and the width of equal cells over the range of `y`; one if it is constant."""
+    step = float(y.max() - y.min()) / size
+    return y.min() + (np.arange(size if step else 1) + 0.5) * step, step
+
+
 def _check_increasing(name: str, values: Any, least: int) -> Floats:
     allowed = f"a flat sequence of {least} to {MOST_POINTS:,} strictly increasing numbers"
     if getattr(values, "ndim", 1) != 1 or not hasattr(values, "__len__"):

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from cdconf import _core
 from cdconf._checks import check_choice
-from cdconf._grid import Grid, GridLike, check_grid
+from cdconf._grid import Grid, GridLike, check_grid, equal_cells
 from cdconf._types import Floats
 
 GRID_METHODS = ("cpdm", "cpdd", "approximate", "approximate_cell")
@@ -133,9 +133,8 @@ class Discretization:
         if isinstance(self.grid, Grid):
             points = self.grid.points
             return points, np.pad(np.diff(points), 1, mode="edge")
-        size = self.grid if y.max() > y.min() else 1
-        step = (y.max() - y.min()) / size
-        return y.min() + (np.arange(size) + 0.5) * step, np.full(size + 1, step)
+        points, step = equal_cells(y, self.grid)
+        return points, np.full(len(points) + 1, step)
 
     def _shortfall(self, n_rows: int) -> float | None:
         """Theorem 2 of the paper: the chance that the test row would have changed the grid."""

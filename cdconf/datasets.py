@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cdconf._checks import as_floats, check_integer, check_seed, refusal
+from cdconf._checks import as_matrix, check_integer, check_seed, refusal
 from cdconf._r_random import r_normals
 from cdconf._types import Floats, Seed
 
@@ -17,8 +17,8 @@ _FEATURES = 200
 
 def paper_mean(X: ArrayLike) -> Floats:
     """The true mean response of each row: nearly linear in the first ten columns."""
-    rows = as_floats("X", X)
-    if rows.ndim != 2 or rows.shape[1] < _SIGNALS:
+    rows = as_matrix("X", X)
+    if rows.shape[1] < _SIGNALS:
         raise refusal("X", f"a table with at least {_SIGNALS} columns", X)
     signals = rows[:, :_SIGNALS]
     bent = signals + np.sign(signals) * np.sqrt(np.abs(signals))

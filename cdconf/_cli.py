@@ -1,0 +1,100 @@
+"""The `cdconf` command. It exits with 0, with 1 on a mismatch, or with 2 if it could not run."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from cdconf import __version__, parity
+from cdconf._checks import check_integer
+from cdconf._chunks import check_jobs
+from cdconf._experiment import SAMPLE_SIZES
+from cdconf._extras import require_matplotlib
+from cdconf._reproduce import run_trials, write_summaries
+from cdconf.parity._compare import MODES
+from cdconf.parity._record import write_record
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = _parser().parse_args(argv)
+    try:
+        return int(arguments.run(arguments))
+    except (parity.SetupError, ImportError, OSError, ValueError) as error:
+        print(f"cdconf: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="cdconf", allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"cdconf {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    purpose = "compare cdconf with the authors' R script on the paper's trials"
+    command = commands.add_parser("parity", help=purpose, description=purpose, allow_abbrev=False)
+    command.set_defaults(run=_parity)
+    add = command.add_argument
+    add("--script", metavar="PATH", help="CP_rounded.R (default: $CDCONF_REFERENCE_SCRIPT)")
+    add("--trials", type=int, default=20, help="each takes R some seconds (default: 20)")
+    add("--mode", choices=[*MODES, "both"], default="both", help="glmnet's (default: both)")
+    add("--record", type=Path, metavar="FILE", help="write the script's intervals as CSV")
+
+    purpose = "run the experiment of the paper's section 4, without R"
+    command = commands.add_parser(
+        "reproduce", help=purpose, description=purpose, allow_abbrev=False
+    )
+    command.set_defaults(run=_reproduce)
+    add = command.add_argument
+    add("--trials", type=int, default=1000, help="(default: 1000)")
+    add("--jobs", type=int, default=-1, help="processes (default: -1, all cores)")
+    add(
+        "--output",
+        type=Path,
+        default="reproduction",
+        metavar="FOLDER",
+        help="(default: %(default)s)",
+    )
+    return parser
+
+
+def _parity(arguments: argparse.Namespace) -> int:
+    if arguments.record is not None:
+        _check_writable(arguments.record)
+    reports = []
+    for mode in MODES if arguments.mode == "both" else [arguments.mode]:
+        reports.append(
+            parity.compare_trials(
+                arguments.script, trials=arguments.trials, mode=mode, verbose=True
+            )
+        )
+        print(reports[-1], end="\n\n", flush=True)
+    if arguments.record is not None:
+        write_record(reports, arguments.trials, arguments.record)
+    return 0 if all(report.passed for report in reports) else 1
+
+
+def _reproduce(arguments: argparse.Namespace) -> int:
+    n_trials = check_integer("--trials", arguments.trials, least=2)
+    check_jobs(arguments.jobs, "--jobs")
+    require_matplotlib()
+    from cdconf._figures import draw_figure
+
+    arguments.output.mkdir(parents=True, exist_ok=True)
+    table = arguments.output / "summary.csv"
+    _check_writable(table)
+    summaries = run_trials(n_trials, arguments.jobs)
+    write_summaries(summaries, table)
+    print(table)
+    for n in SAMPLE_SIZES:
+        figure = arguments.output / f"figure_n{n}.png"
+        draw_figure(summaries, n, n_trials, figure)
+        print(figure)
+    return 0
+
+
+def _check_writable(path: Path) -> None:
+    """Fail before the long run, not after it."""
+    if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
+        raise OSError(f"Cannot write the file {path}.")

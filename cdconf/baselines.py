@@ -1,0 +1,93 @@
+"""The methods that full conformal prediction is compared with. Each gives shape `(m, 2)`."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtri
+
+from cdconf._checks import (
+    as_floats,
+    as_matrix,
+    check_magnitude,
+    check_positive,
+    check_responses,
+    check_seed,
+)
+from cdconf._estimators import predictions_of, seeded_clone
+from cdconf._lasso import ConformalLasso
+from cdconf._levels import check_level, warn_too_few_rows
+from cdconf._rows import as_table, copy_rows, count_rows
+from cdconf._split import calibration_rows, fit_split
+from cdconf._types import Floats, Seed, Table
+
+__all__ = ["oracle_interval", "parametric_interval", "split_interval"]
+
+
+def oracle_interval(
+    mean: ArrayLike, confidence_level: float = 0.9, *, sigma: float = 1.0
+) -> Floats:
+    """The interval of someone who knows each row's true `mean`, and that the noise is normal.
+
+    >>> oracle_interval([0.0]).round(3)
+    array([[-1.645,  1.645]])
+    """
+    centres = np.atleast_1d(as_floats("mean", mean))
+    centres = check_responses("mean", centres, len(centres))
+    check_magnitude("mean", centres)
+    return _around(centres, _normal_radius(confidence_level, sigma))
+
+
+def parametric_interval(
+    X: ArrayLike,
+    y: ArrayLike,
+    X_new: ArrayLike,
+    confidence_level: float = 0.9,
+    *,
+    alpha: float,
+    sigma: float = 1.0,
+) -> Floats:
+    """The Lasso's prediction, with the margin of least squares on the columns that it chose.
+
+    This ignores that the data chose them, so it undercovers. As in the paper, the Lasso has
+    the penalty `alpha`, no intercept and no standardizing, and the noise level is known.
+    """
+    radius = _normal_radius(confidence_level, sigma)
+    X, X_new = as_matrix("X", X), as_matrix("X_new", X_new)
+    lasso = ConformalLasso(check_positive("alpha", alpha), fit_intercept=False, standardize=False)
+    centres = lasso.fit(X, y).predict(X_new)
+    chosen = lasso.coef_ != 0
+    # x' inv(X'X) x is the squared norm of the shortest w with X'w = x.
+    weights = np.linalg.lstsq(X[:, chosen].T, X_new[:, chosen].T, rcond=None)[0]
+    return _around(centres, radius * np.sqrt(1 + np.square(weights).sum(axis=0)))
+
+
+def split_interval(
+    estimator: Any,
+    X: Table,
+    y: ArrayLike,
+    X_new: Table,
+    confidence_level: float = 0.9,
+    *,
+    random_state: Seed = None,
+) -> Floats:
+    """Split conformal prediction: fit a random half of the rows, and score the other half."""
+    level, generator = check_level(confidence_level), check_seed(random_state)
+    X, X_new = as_table(X), as_table(X_new)
+    y = check_responses("y", y, count_rows(X))
+    check_magnitude("y", y)
+    split = fit_split(seeded_clone(estimator, generator), X, y, level, generator)
+    if split is None:
+        warn_too_few_rows(level, calibration_rows(len(y)), "calibration", stacklevel=2)
+        return _around(np.zeros(count_rows(X_new)), np.inf)
+    fitted, radius = split
+    return _around(predictions_of(fitted, copy_rows(X_new)), radius)
+
+
+def _normal_radius(confidence_level: float, sigma: float) -> float:
+    tail = float(1 - check_level(confidence_level)) / 2
+    return -check_positive("sigma", sigma) * float(ndtri(tail))
+
+
+def _around(centres: Floats, radius: float | Floats) -> Floats:
+    return np.column_stack([centres - radius, centres + radius])
