@@ -32,11 +32,11 @@ def run_trials(n_trials: int, n_jobs: int) -> list[Summary]:
         tqdm(Parallel(n_jobs, return_as="generator")(tasks), total=n_trials, unit="trial")
     )
     summaries = []
-    for setting in trials[0]:
-        results = np.array([trial[setting] for trial in trials])
+    for n, method, size in trials[0]:
+        results = np.array([trial[n, method, size] for trial in trials])
         length, coverage = results.mean(axis=0)
         length_se, coverage_se = results.std(axis=0, ddof=1) / np.sqrt(n_trials)
-        summaries.append(Summary(*setting, length, length_se, coverage, coverage_se))
+        summaries.append(Summary(n, method, size, length, length_se, coverage, coverage_se))
     return summaries
 
 

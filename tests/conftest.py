@@ -1,5 +1,9 @@
 import pytest
+from helpers import DATA
 from hypothesis import HealthCheck, settings
+
+from cdconf.parity import SetupError
+from cdconf.parity._session import run_script
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck
@@ -15,11 +19,8 @@ def pytest_addoption(parser):
 
 @pytest.fixture(scope="session")
 def working_r(request):
-    from cdconf.parity import SetupError
-    from cdconf.parity._session import check_setup
-
     try:
-        check_setup()
+        run_script(DATA / "from_the_paper.R", [], converged=False)
     except SetupError as error:
         stop = pytest.fail if request.config.getoption("--require-r") else pytest.skip
         stop(f"needs R: {error}")

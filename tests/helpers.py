@@ -1,6 +1,7 @@
 """Data and comparisons that several test modules use."""
 
 import copy
+from pathlib import Path
 from typing import ClassVar
 
 import numpy as np
@@ -12,6 +13,7 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from cdconf import ConformalLasso, ConformalRegressor, Grid
 from cdconf._lasso_refitter import LassoRefitter
 
+DATA = Path(__file__).with_name("data")
 GRID_METHODS = ["cpdm", "cpdd", "approximate", "approximate_cell"]
 
 

@@ -42,11 +42,9 @@ def answer(request: dict[str, Any]) -> dict[str, Any]:
         from rpy2.robjects import r
     except Exception as error:
         return {"failed": "rpy2", "detail": _one_line(error)}
-    if not r("requireNamespace('glmnet', quietly = TRUE)")[0]:
+    if not r["requireNamespace"]("glmnet", quietly=True)[0]:
         return {"failed": "glmnet", "detail": ""}
     versions = [r(f"format({call})")[0] for call in ("getRversion()", "packageVersion('glmnet')")]
-    if request["script"] is None:
-        return {"versions": versions}
     try:
         functions = r(LOAD)(request["script"], request["converged"])
     except RRuntimeError as error:

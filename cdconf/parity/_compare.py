@@ -28,7 +28,7 @@ from cdconf._grid import MOST_POINTS
 from cdconf._levels import check_level, rank_of, rows_needed
 from cdconf._types import Floats
 from cdconf.parity._report import Comparison, Report
-from cdconf.parity._session import Answer, Call, check_setup, run_script
+from cdconf.parity._session import Answer, Call, Job, run_script
 from cdconf.parity._setup import find_script
 
 TOLERANCES = {"converged": 1e-6, "published": 5e-3}
@@ -129,32 +129,35 @@ def compare(
 ) -> Report:
     """Tolerances are in `unit`. With the `total` number of cases, show a progress bar."""
     check_choice("mode", mode, MODES)
-    path, versions = find_script(script), check_setup()
+    path = find_script(script)
     comparisons: list[Comparison] = []
     remaining = iter(cases)
     with tqdm(total=total, desc=mode, unit="case", disable=total is None) as bar:
         while batch := list(islice(remaining, CASES_PER_PROCESS)):
-            comparisons += _compare_batch(path, batch, mode, unit)
+            jobs = [(case, _calls_of(case)) for case in batch]
+            all_answers, versions = run_script(path, jobs, converged=mode == "converged")
+            for job, answers in zip(jobs, all_answers, strict=True):
+                items = list(_pair_with_ours(*job, answers))
+                comparisons += _trace(path, job, items, unit) if mode == "published" else items
             bar.update(len(batch))
     digest = hashlib.sha256(path.read_bytes()).hexdigest()
     return Report(mode, TOLERANCES[mode] * unit, tuple(comparisons), *versions, digest)
 
 
-def _compare_batch(path: Path, cases: list[Case], mode: str, unit: float) -> Iterator[Comparison]:
-    jobs = [
-        (case, [Call(run, row) for run in case.runs() for row in range(len(case.X_new))])
-        for case in cases
-    ]
-    all_answers = run_script(path, jobs, converged=mode == "converged")
-    for (case, calls), answers in zip(jobs, all_answers, strict=True):
-        items = dict(zip(calls, _pair_with_ours(case, calls, answers), strict=True))
-        far = [call for call, item in items.items() if item.gap > TOLERANCES[mode] * unit]
-        if far and mode == "published":
-            (again,) = run_script(path, [(case, far)], converged=True)
-            for call, answer in zip(far, again, strict=True):
-                gap = replace(items[call], theirs=answer.hull, error=answer.error).gap
-                items[call] = replace(items[call], traced=gap <= TOLERANCES["converged"] * unit)
-        yield from items.values()
+def _calls_of(case: Case) -> list[Call]:
+    return [Call(run, row) for run in case.runs() for row in range(len(case.X_new))]
+
+
+def _trace(path: Path, job: Job, items: list[Comparison], unit: float) -> list[Comparison]:
+    """Run the intervals that are too far apart again, converged, and mark those that close."""
+    case, calls = job
+    by_call = dict(zip(calls, items, strict=True))
+    if far := [call for call, item in by_call.items() if item.gap > TOLERANCES["published"] * unit]:
+        (answers,), _ = run_script(path, [(case, far)], converged=True)
+        for call, answer in zip(far, answers, strict=True):
+            gap = replace(by_call[call], theirs=answer.hull, error=answer.error).gap
+            by_call[call] = replace(by_call[call], traced=gap <= TOLERANCES["converged"] * unit)
+    return list(by_call.values())
 
 
 def _pair_with_ours(case: Case, calls: list[Call], answers: list[Answer]) -> Iterator[Comparison]:

@@ -35,17 +35,16 @@ class Versions(NamedTuple):
 Job: TypeAlias = tuple[Case, Sequence[Call]]
 
 
-def check_setup() -> Versions:
+def run_script(
+    script: Path, jobs: Sequence[Job], *, converged: bool
+) -> tuple[list[list[Answer]], Versions]:
     check_rpy2()
-    return Versions(*_ask({"script": None}, SECONDS_TO_START)["versions"])
-
-
-def run_script(script: Path, jobs: Sequence[Job], *, converged: bool) -> list[list[Answer]]:
     work = sum(case.X.size * (call.run[1] or 1) for case, calls in jobs for call in calls)
     cases = [_describe(*job) for job in jobs]
     request = {"script": str(script), "converged": converged, "cases": cases}
     reply = _ask(request, SECONDS_TO_START + SECONDS_PER_VALUE * work)
-    return [[_read(*result) for result in results] for results in reply["cases"]]
+    answers = [[_read(*result) for result in results] for results in reply["cases"]]
+    return answers, Versions(*reply["versions"])
 
 
 def _describe(case: Case, calls: Sequence[Call]) -> dict[str, Any]:

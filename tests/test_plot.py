@@ -1,0 +1,57 @@
+import numpy as np
+import pytest
+from helpers import ESTIMATORS, lasso, regression
+from matplotlib.figure import Figure
+
+from cdconf import PredictionSets
+from cdconf.plot import plot_pvalues, plot_sets
+
+X, y, X_new = regression()
+
+
+def labelled(ax):
+    ax.figure.draw_without_rendering()
+    return {line.get_label(): line.get_xydata() for line in ax.lines}
+
+
+def test_sets_show_gaps_unbounded_ends_and_misses():
+    bounds = np.array([[0, 1], [3, 5], [-np.inf, 2], [-np.inf, np.inf]])
+    sets = PredictionSets(np.array([2, 0, 1, 1]), bounds)
+    ax = plot_sets(sets, [2, 10, 1, 4], ax=Figure().subplots())
+    bars = [[*bar[:, 0], *bar[:, 1]] for bar in ax.collections[0].get_segments()]
+    assert bars == [[1, 1, 0, 1], [1, 1, 3, 5], [0, 0, -0.5, 2], [2, 2, -0.5, 10.5]]
+    arrows = {line.get_marker(): line.get_xdata().tolist() for line in ax.lines[:2]}
+    assert arrows == {"v": [0, 2], "^": [2]}
+    points = labelled(ax)
+    assert points["covered"].tolist() == [[0, 1], [2, 4]]
+    assert points["missed"].tolist() == [[1, 2]]
+    assert points["empty set"].tolist() == [[3, 10]]
+
+
+def test_only_empty_sets():
+    sets = PredictionSets(np.zeros(1, dtype=np.intp), np.empty((0, 2)))
+    assert labelled(plot_sets(sets, [0], ax=Figure().subplots()))["empty set"].tolist() == [[0, 0]]
+
+
+@ESTIMATORS
+def test_p_values_cross_the_line_where_the_set_ends(make):
+    model = make().fit(X, y)
+    lines = labelled(plot_pvalues(model, X_new[:1], 0.8, ax=Figure().subplots()))
+    values, p_values = lines["p-value"].T
+    above = values[p_values > 0.2]
+    interval = model.predict_interval(X_new[:1], 0.8)[0]
+    np.testing.assert_allclose(above[[0, -1]], interval, atol=values[1] - values[0])
+    np.testing.assert_array_equal(lines["grid"][:, 0], model.grid_)
+
+
+def test_the_exact_method_has_no_grid():
+    ax = plot_pvalues(lasso(method="exact").fit(X, y), X_new[:1], ax=Figure().subplots())
+    assert list(labelled(ax)) == ["p-value", "1 - 0.9"]
+
+
+def test_bad_arguments():
+    model = lasso().fit(X, y)
+    with pytest.raises(ValueError, match="sets must be what predict_set returns"):
+        plot_sets(model.predict_interval(X_new), y[:3])
+    with pytest.raises(ValueError, match="one row"):
+        plot_pvalues(model, X_new)
