@@ -1,0 +1,1 @@
+"""Commands that measure speed, memory and coverage. Run each with `make`."""

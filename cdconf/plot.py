@@ -59,7 +59,8 @@ def plot_pvalues(
 ) -> "Axes":
     """Draw one row's p-value against the trial value, with the grid and the row's set.
 
-    `X` is a table of one row. This takes some 300 refits beside those for the set. Returns the axes.
+    `X` is a table of one row. This takes some 300 refits, and those for the set.
+    Returns the axes.
     """
     if not isinstance(model, ConformalBase):
         raise refusal("model", "a fitted ConformalLasso or ConformalRegressor", model)
