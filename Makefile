@@ -5,7 +5,7 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 PIP := $(BIN)/python -m pip install --quiet
 CORE_SOURCES := setup.py cdconf/_core.pyx $(wildcard cdconf/_native/*)
 
-.PHONY: build demo test lint rpy2 parity bench peers targets clean
+.PHONY: build demo test lint rpy2 parity bench peers scaling memory coverage penalty clean
 .PRECIOUS: .venv/group-%
 
 build: .venv/core
@@ -36,7 +36,7 @@ bench: build .venv/group-bench
 	$(BIN)/asv machine --yes
 	$(BIN)/asv run --python=same --show-stderr $(ARGS)
 
-peers targets: build .venv/group-bench
+peers scaling memory coverage penalty: build .venv/group-bench
 	$(BIN)/python -m benchmarks.$@ $(ARGS)
 
 clean:

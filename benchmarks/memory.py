@@ -1,0 +1,44 @@
+"""Peak memory and time on large inputs, each in a fresh process (Linux only)."""
+
+import re
+import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+
+from scipy import sparse
+
+from benchmarks.suite.workloads import DEFAULT_MODEL, LARGE
+from benchmarks.timing import print_table
+from cdconf._types import Table
+
+
+def main() -> None:
+    table = []
+    for name in LARGE:
+        with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
+            (size, *plain), (_, *default) = pool.map(_measure, [name] * 2, [False, True])
+        figures = [f"{size:.0f}", f"{3 * size + 300:.0f}"]
+        figures += [f"{peak:.0f} MB, {seconds:.1f} s" for peak, seconds in (plain, default)]
+        table.append([name, *figures])
+    print_table(["input", "its MB", "3 times that + 300", "plain setting", "default model"], table)
+
+
+def _measure(name: str, default_model: bool) -> tuple[float, float, float]:
+    """The peak is the whole process's: Python, its libraries and the input are in it."""
+    work = LARGE[name]()
+    Path("/proc/self/clear_refs").write_text("5")  # forgets the peak of making the data
+    start = time.perf_counter()
+    work.run(**DEFAULT_MODEL if default_model else {})
+    seconds = time.perf_counter() - start
+    (peak,) = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())
+    return sum(map(_bytes_of, [work.X, work.y, work.X_new])) / 1e6, int(peak) * 1024e-6, seconds
+
+
+def _bytes_of(table: Table) -> int:
+    parts = [table.data, table.indices, table.indptr] if sparse.issparse(table) else [table]
+    return sum(part.nbytes for part in parts)
+
+
+if __name__ == "__main__":
+    main()

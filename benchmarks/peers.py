@@ -1,0 +1,99 @@
+"""Times cdconf and its peers in one run, after checking that their answers agree."""
+
+import argparse
+import math
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from benchmarks import rivals
+from benchmarks.suite import workloads
+from benchmarks.suite.workloads import GRID, Workload
+from benchmarks.timing import median_seconds, print_table
+from cdconf._experiment import Case
+from cdconf._types import Floats
+from cdconf.parity._session import Call, run_script
+from cdconf.parity._setup import find_script
+
+ROUNDS = 5
+AGREEMENT = 1e-3  # in standard deviations of y; the peers' own tolerances leave this much
+
+
+@dataclass(frozen=True)
+class Peer:
+    name: str
+    run: Callable[[Workload, int], Floats]
+    rows: int  # fewer for the slow ones, whose cost a row does not depend on it
+    same_method: bool = True
+    our_options: dict[str, Any] = field(default_factory=dict)
+
+
+GRAM_LOOP = Peer("Gram loop", rivals.gram_loop, 20)
+PEERS = [
+    GRAM_LOOP,
+    Peer("warm-started `Lasso` loop", rivals.lasso_loop, 5),
+    Peer("online-cp, against `exact`", rivals.online_cp_exact, 2, our_options={"method": "exact"}),
+    Peer("MAPIE 10-fold CV+", rivals.mapie_cv_plus, 1000, same_method=False),
+    Peer("MAPIE split", rivals.mapie_split, 1000, same_method=False),
+]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--script", default=os.environ.get("CDCONF_REFERENCE_SCRIPT"))
+    script = parser.parse_args().script
+    table = []
+    for n in (100, 400):
+        work, name = workloads.paper(n), f"paper, n = {n}"
+        table += [[name, *_measure(work, peer)] for peer in PEERS]
+        if script:
+            table.append([name, *_measure_script(work, script)])
+    few_rows = replace(GRAM_LOOP, rows=5)
+    for n in (100, 400):
+        table.append([f"correlated, n = {n}", *_measure(workloads.correlated(n), few_rows)])
+    table.append(["permeability", *_measure(workloads.permeability(), few_rows)])
+    print_table(["data", "peer", "peer, ms a row", "cdconf, ms a row", "ratio", "gap"], table)
+
+
+def _measure(work: Workload, peer: Peer) -> list[str]:
+    ours, theirs = partial(work.run, **peer.our_options), partial(peer.run, work, peer.rows)
+    hulls = theirs()
+    gap = _check_agreement(peer.name, work, ours(), hulls) if peer.same_method else None
+    seconds = median_seconds({"ours": ours, "theirs": theirs}, ROUNDS)
+    return _cells(peer.name, seconds["theirs"] / peer.rows, seconds["ours"] / len(work.X_new), gap)
+
+
+def _measure_script(work: Workload, script: str) -> list[str]:
+    """R's own time, without its start."""
+    case = Case(work.X, work.y, work.X_new, work.alpha, mean=None)
+    calls = [Call(("cpdm", GRID), row) for row in range(ROUNDS)]
+    (answers,), _ = run_script(find_script(script), [(case, calls)], converged=False)
+    ours, name = partial(work.run, tails="clip"), "the authors' R script"
+    gap = _check_agreement(name, work, ours(), np.array([answer.hull for answer in answers]))
+    seconds = median_seconds({"ours": ours}, ROUNDS)["ours"] / len(work.X_new)
+    return _cells(name, float(np.median([answer.seconds for answer in answers])), seconds, gap)
+
+
+def _check_agreement(name: str, work: Workload, ours: Floats, theirs: Floats) -> float:
+    gap = float(np.abs(ours[: len(theirs)] - theirs).max() / work.y.std())
+    if not gap <= AGREEMENT:
+        raise SystemExit(f"{name} differs from cdconf by {gap:.1e} standard deviations of y.")
+    return gap
+
+
+def _cells(name: str, theirs: float, ours: float, gap: float | None) -> list[str]:
+    figures = map(_three_digits, [1e3 * theirs, 1e3 * ours, theirs / ours])
+    return [name, *figures, "another method" if gap is None else f"{gap:.0e}"]
+
+
+def _three_digits(value: float) -> str:
+    digits = 2 - math.floor(math.log10(value))
+    return f"{round(value, digits):,.{max(digits, 0)}f}"
+
+
+if __name__ == "__main__":
+    main()

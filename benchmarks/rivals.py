@@ -1,0 +1,93 @@
+"""Other ways to get intervals for a workload's first rows. Each returns shape (rows, 2)."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from sklearn import config_context
+from sklearn.linear_model import Lasso, lasso_path
+
+from benchmarks.suite.workloads import GRID, LEVEL, Workload
+from cdconf._types import Floats
+
+TOL = 1e-6
+MAX_ITER = 1_000_000
+
+
+def gram_loop(work: Workload, rows: int, grid: int = GRID) -> Floats:
+    """One Gram matrix for each test row, and a warm-started `lasso_path` for each cell."""
+
+    def refits_of(X: Floats) -> Callable[[Floats], Floats]:
+        gram, coef = np.ascontiguousarray(X.T @ X), np.zeros(X.shape[1])
+        options = {"check_input": False, "tol": TOL, "max_iter": MAX_ITER, "precompute": gram}
+
+        def refit(y: Floats) -> Floats:
+            path = lasso_path(X, y, alphas=[work.alpha], Xy=X.T @ y, coef_init=coef, **options)
+            coef[:] = path[1][:, 0]
+            return coef
+
+        return refit
+
+    with config_context(skip_parameter_validation=True):
+        return _cpdm_hulls(work, rows, grid, refits_of)
+
+
+def lasso_loop(work: Workload, rows: int) -> Floats:
+    """A warm-started `Lasso.fit` for each cell."""
+
+    def refits_of(X: Floats) -> Callable[[Floats], Floats]:
+        lasso = Lasso(work.alpha, fit_intercept=False, warm_start=True, tol=TOL, max_iter=MAX_ITER)
+        return lambda y: lasso.fit(X, y).coef_
+
+    return _cpdm_hulls(work, rows, GRID, refits_of)
+
+
+def _cpdm_hulls(
+    work: Workload, rows: int, grid: int, refits_of: Callable[[Floats], Callable[[Floats], Floats]]
+) -> Floats:
+    edges = np.linspace(work.y.min(), work.y.max(), grid + 1)
+    points = (edges[:-1] + edges[1:]) / 2
+    edges[[0, -1]] = -np.inf, np.inf
+    responses = np.append(points[np.searchsorted(edges, work.y) - 1], 0)
+    index = math.ceil(LEVEL * len(responses)) - 1
+    hulls = np.full((rows, 2), np.nan)
+    for hull, row in zip(hulls, work.X_new, strict=False):
+        X = np.asfortranarray(np.vstack([work.X, row]))
+        refit = refits_of(X)
+        for cell, point in enumerate(points):
+            responses[-1] = point
+            fitted = X @ refit(responses)
+            radius = np.partition(np.abs(work.y - fitted[:-1]), index)[index]
+            low = max(edges[cell], fitted[-1] - radius)
+            high = min(edges[cell + 1], fitted[-1] + radius)
+            if low <= high:
+                hull[:] = np.fmin(hull[0], low), high
+    return hulls
+
+
+def online_cp_exact(work: Workload, rows: int) -> Floats:
+    from online_cp import ConformalLassoRegressor
+
+    model = ConformalLassoRegressor(lam=work.alpha * (len(work.y) + 1))
+    model.learn_initial_training_set(work.X, work.y)
+    sets = [model.predict(row, epsilon=round(1 - LEVEL, 9)) for row in work.X_new[:rows]]
+    return np.array([[found.lower, found.upper] for found in sets])
+
+
+def mapie_split(work: Workload, rows: int) -> Floats:
+    from mapie.regression import SplitConformalRegressor
+
+    half = len(work.y) // 2
+    lasso = Lasso(work.alpha * math.sqrt(2), fit_intercept=False)  # the penalty for half the rows
+    model = SplitConformalRegressor(lasso, LEVEL, prefit=False).fit(work.X[:half], work.y[:half])
+    model.conformalize(work.X[half:], work.y[half:])
+    return np.asarray(model.predict_interval(work.X_new[:rows])[1][:, :, 0])
+
+
+def mapie_cv_plus(work: Workload, rows: int) -> Floats:
+    from mapie.regression import CrossConformalRegressor
+
+    lasso = Lasso(work.alpha, fit_intercept=False)
+    model = CrossConformalRegressor(lasso, LEVEL, cv=10, random_state=0)
+    model.fit_conformalize(work.X, work.y)
+    return np.asarray(model.predict_interval(work.X_new[:rows])[1][:, :, 0])

@@ -1,0 +1,79 @@
+"""What asv tracks. Each class varies one thing about `fit` plus `predict_interval`."""
+
+from typing import Any, ClassVar
+
+from cdconf._levels import check_level, rank_of
+
+from . import workloads
+from .workloads import DEFAULT_MODEL, LARGE, LEVEL, Workload, paper
+
+
+class _Job:
+    timeout = 300
+    work: Workload
+    options: dict[str, Any]
+
+    def time_job(self, *_: object) -> None:
+        self.work.run(**self.options)
+
+    def peakmem_job(self, *_: object) -> None:
+        self.work.run(**self.options)
+
+    def track_solves_per_row(self, *_: object) -> float:
+        model = self.work.model(**self.options).fit(self.work.X, self.work.y)
+        rows, rank = self.work.X_new[:20], rank_of(check_level(LEVEL), len(self.work.y))
+        return float(model._refitter.build_sets(rows, 0, [rank]).n_refits / rows.shape[0])
+
+    track_solves_per_row.unit = "solves"  # type: ignore[attr-defined]
+
+
+class Shape(_Job):
+    param_names = ("n", "p")
+    params = ((100, 400, 4000), (200, 2000))
+
+    def setup(self, n: int, p: int) -> None:
+        self.work, self.options = paper(n, p, rows=200), {}
+
+
+class GridSize(_Job):
+    param_names = ("M",)
+    params = ((16, 160, 1600),)
+
+    def setup(self, size: int) -> None:
+        self.work, self.options = paper(), {"grid": size}
+
+
+class Method(_Job):
+    param_names = ("method", "n")
+    params = (("cpdm", "cpdd", "approximate", "exact", "default model"), (100, 400))
+
+    def setup(self, method: str, n: int) -> None:
+        self.work = paper(n, rows=200)
+        self.options = DEFAULT_MODEL if method == "default model" else {"method": method}
+
+
+class Batch(_Job):
+    param_names = ("rows", "threads")
+    params = ((100, 10_000), (1, 2))
+
+    def setup(self, rows: int, threads: int) -> None:
+        self.work, self.options = paper(rows=rows), {"n_jobs": threads}
+
+
+class Data(_Job):
+    makers: ClassVar = {"correlated": workloads.correlated, "permeability": workloads.permeability}
+    makers |= LARGE
+    param_names = ("data",)
+    params = (tuple(makers),)
+
+    def setup(self, name: str) -> None:
+        self.work, self.options = self.makers[name](), {}
+
+
+class OneRow:
+    def setup(self) -> None:
+        work = paper(rows=1)
+        self.model, self.row = work.model().fit(work.X, work.y), work.X_new
+
+    def time_predict_interval(self) -> None:
+        self.model.predict_interval(self.row)
