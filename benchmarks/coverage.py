@@ -20,11 +20,13 @@ from cdconf.baselines import split_interval
 
 TRAINING_ROWS = 59
 SPLITS = 400
+# The peers tune a Lasso eleven times a split, which is too slow on the wide table.
+NARROW_TABLES = [name for name in TABLES if name != "permeability_qsar"]
 
 
 def main() -> None:
     results = {}
-    for name in TABLES:
+    for name in NARROW_TABLES:
         X, y = load_table(name)
         splits = Parallel(-1)(delayed(_one_split)(X, y, seed) for seed in range(SPLITS))
         results[f"{name}, p = {X.shape[1]}"] = np.array(splits)

@@ -1,11 +1,10 @@
 """What asv tracks. Each class varies one thing about `fit` plus `predict_interval`."""
 
-from typing import Any, ClassVar
+from typing import Any
 
 from cdconf._levels import check_level, rank_of
 
-from . import workloads
-from .workloads import DEFAULT_MODEL, LARGE, LEVEL, Workload, paper
+from .workloads import DEFAULT_MODEL, LEVEL, OTHER_DATA, Workload, paper
 
 
 class _Job:
@@ -61,13 +60,11 @@ class Batch(_Job):
 
 
 class Data(_Job):
-    makers: ClassVar = {"correlated": workloads.correlated, "permeability": workloads.permeability}
-    makers |= LARGE
     param_names = ("data",)
-    params = (tuple(makers),)
+    params = (tuple(OTHER_DATA),)
 
     def setup(self, name: str) -> None:
-        self.work, self.options = self.makers[name](), {}
+        self.work, self.options = OTHER_DATA[name](), {}
 
 
 class OneRow:

@@ -1,5 +1,6 @@
 """The data and the setting that every speed figure uses."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -76,9 +77,14 @@ def scattered(n: int = 5000, p: int = 200_000, rows: int = 100, seed: int = 0) -
     return Workload(X[:n], y, X[n:], paper_alpha(n, p) * np.sqrt(0.001) * 2)
 
 
-LARGE = {
+LARGE: dict[str, Callable[[], Workload]] = {
     "wide": lambda: paper(n=500, p=50_000, rows=100),
     "tall": lambda: paper(n=100_000),
     "many rows": lambda: paper(p=20, rows=1_000_000),
     "sparse": scattered,
+}
+OTHER_DATA: dict[str, Callable[[], Workload]] = {
+    "correlated": correlated,
+    "permeability": permeability,
+    **LARGE,
 }
