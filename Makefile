@@ -4,8 +4,9 @@ BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 PIP := $(BIN)/python -m pip install --quiet
 CORE_SOURCES := setup.py cdconf/_core.pyx $(wildcard cdconf/_native/*)
+MEASUREMENTS := peers scaling memory coverage penalty
 
-.PHONY: build demo test lint rpy2 parity bench peers scaling memory coverage penalty clean
+.PHONY: build demo test lint rpy2 parity portable sanitize package bench $(MEASUREMENTS) clean
 .PRECIOUS: .venv/group-%
 
 build: .venv/core
@@ -32,11 +33,17 @@ parity: rpy2 .venv/group-test
 	$(BIN)/python -m pytest --require-r -m r
 	$(if $(CDCONF_REFERENCE_SCRIPT),$(BIN)/cdconf parity $(ARGS),@echo "Set CDCONF_REFERENCE_SCRIPT to compare with the authors' script too.")
 
+portable sanitize: build .venv/group-test
+	.ci/test-build $@
+
+package:
+	.ci/test-package $(PYTHON)
+
 bench: build .venv/group-bench
 	$(BIN)/asv machine --yes
 	$(BIN)/asv run --python=same --show-stderr $(ARGS)
 
-peers scaling memory coverage penalty: build .venv/group-bench
+$(MEASUREMENTS): build .venv/group-bench
 	$(BIN)/python -m benchmarks.$@ $(ARGS)
 
 clean:

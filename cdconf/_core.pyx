@@ -159,17 +159,16 @@ cdef class Sweep(Owner):
         cdef double reach
         if (first - end) * direction > 0:
             return first
+        if self.builder.rule.cut and first == self.builder.rule.size - 1 - end:
+            return first  # the tail behind the sweep can hold the prediction, however far off
         reach = self.prover.reach(
             self.solver, direction, 1.01 * fabs(self.builder.rule.points[end] - point)
         )
         stop = self.builder.rule.first_beyond(point + direction * reach, direction)
-        for level in range(self.builder.quantiles.n_levels if self.builder.rule.cut else 0):
-            # No proof covers the whole of an open tail, whichever end it is at.
-            if self.prover.accepts(self.solver, level):
-                if first == self.builder.rule.size - 1 - end:
-                    return first
-                if stop == end + direction:
-                    stop = end
+        if self.builder.rule.cut and stop == end + direction:
+            for level in range(self.builder.quantiles.n_levels):
+                if self.prover.accepts(self.solver, level):
+                    stop = end  # no proof accepts the whole of the tail ahead
         if (stop - first) * direction <= 0:
             return first
         for level in range(self.builder.quantiles.n_levels):

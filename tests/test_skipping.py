@@ -92,3 +92,9 @@ def test_most_cells_are_skipped(alpha):
     model = ConformalLasso(alpha, grid=160).fit(X[:400], y[:400])
     assert count_refits(variant(model, skip=False), X[400:]) == 20 * 160
     assert count_refits(model, X[400:]) < 20 * 40
+
+
+def test_an_open_tail_that_holds_the_prediction_is_solved():
+    """Far-out rows start beyond the grid, and rescale the columns enough to reject the start."""
+    X, y, X_new = awkward_regression(3, 30, 4, "leverage", m=2000)
+    assert_unchanged((X, y, X_new, {"alpha": 0.1, "grid": 300}), [0.1], skip=False)
