@@ -100,7 +100,7 @@ class ConformalBase(StoredEstimator, RegressorMixin, BaseEstimator, metaclass=AB
         for the cell that holds the response, and 0 beyond clipped tails.
         """
         plan = self._fitted_refitter().plan
-        X = self._check_rows(X)
+        X = self._test_rows(X)
         responses = check_responses("y", y, count_rows(X))
         check_magnitude("y", responses)
         trial_values, candidates, inside = plan.locate(responses)
@@ -120,7 +120,7 @@ class ConformalBase(StoredEstimator, RegressorMixin, BaseEstimator, metaclass=AB
         levels = check_levels(confidence_level)
         n_sets = getattr(X, "shape", (1,))[0] * len(levels) if getattr(X, "ndim", 1) else 0
         check_memory(f"Predicting {n_sets:,} sets in one call", n_sets * BYTES_PER_SET)
-        X = self._check_rows(X)
+        X = self._test_rows(X)
         ranks = [rank_of(level, n) for level in levels]
         finite = sorted({rank for rank in ranks if rank <= n})
         sets = {}
@@ -146,6 +146,11 @@ class ConformalBase(StoredEstimator, RegressorMixin, BaseEstimator, metaclass=AB
                 stacklevel=stacklevel,
             )
         return outcomes
+
+    def _test_rows(self, X: Table) -> Table:
+        self._fitted_refitter()
+        check_sparse_indices(X)
+        return self._check_rows(X)
 
     def _fitted_refitter(self) -> Refitter:
         if not self.__sklearn_is_fitted__():

@@ -86,7 +86,7 @@ def _sparse_design(X: Any, centred: bool) -> Design:
     return Design(
         n_rows,
         stored.data,
-        stored.indices.astype(np.intp),
+        stored.indices.astype(np.intp, copy=False),
         stored.indptr.astype(np.intp),
         pivot,
         remainder,

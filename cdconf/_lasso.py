@@ -15,7 +15,6 @@ from cdconf._checks import (
     check_magnitude,
     check_memory,
     check_seed,
-    check_sparse_indices,
 )
 from cdconf._design import Design, memory_needed
 from cdconf._grid import GridLike
@@ -148,14 +147,12 @@ class ConformalLasso(ConformalBase):
 
     def predict(self, X: Table) -> Floats:
         """Predict with the plain fit on the unrounded training rows; shape `(m,)`."""
-        self._fitted_refitter()
-        X = self._check_rows(X)
+        X = self._test_rows(X)
         # einsum uses one core, and sums each row alike whatever the other rows are.
         products = X @ self.coef_ if sparse.issparse(X) else np.einsum("ij,j->i", X, self.coef_)
         return np.asarray(products + self.intercept_)
 
     def _check_rows(self, X: Table) -> Table:
-        check_sparse_indices(X)
         X = self._validate_rows(X, accept_sparse="csr", **_ARRAY_OPTIONS)
         check_magnitude("X", X.data if sparse.issparse(X) else X)
         return X

@@ -16,7 +16,6 @@ from cdconf._checks import (
     check_number,
     check_responses,
     check_seed,
-    check_sparse_indices,
 )
 from cdconf._design import memory_needed
 from cdconf._estimator_refitter import EstimatorRefitter
@@ -142,13 +141,11 @@ class ConformalRegressor(MetaEstimatorMixin, ConformalBase):  # type: ignore[mis
 
     def predict(self, X: Table) -> Floats:
         """Predict with the plain fit on the unrounded training rows; shape `(m,)`."""
-        self._fitted_refitter()
-        X = self._check_rows(X)
+        X = self._test_rows(X)
         predictions = self.estimator_.predict(copy_rows(X))
         return check_responses("The estimator's prediction", predictions, count_rows(X))
 
     def _check_rows(self, X: Table) -> Table:
-        check_sparse_indices(X)
         X, training = as_table(X), self._refitter.X
         if len(X.shape) == 1 and len(training.shape) == 2:
             raise ValueError(

@@ -27,6 +27,7 @@ def test_the_core_checks_the_sizes_that_it_indexes_by():
         (lambda: sweep.p_values(np.ones((1, 4)), one, one, 0), "training set's columns"),
         (lambda: sweep.p_values(X_new, one, one, 0), "one trial value"),
         (lambda: sweep.build_sets(X_new, plan.set_builder([9], 2), **options), "More rows"),
+        (lambda: plan.set_builder([9], 1).export(), "Fewer rows"),
         (lambda: plan.set_builder([31], 1), "ranks must increase"),
         (lambda: plan.set_builder([9], 1).add_refit(8, y, 0), "one of the grid's"),
         (lambda: plan.set_builder([9], 1).add_refit(0, one, 0), "each training row"),

@@ -136,3 +136,17 @@ def test_a_corrupt_sparse_matrix_is_refused(layout, index):
         ConformalLasso().fit(corrupt, y)
     with pytest.raises(ValueError, match="X is not a valid sparse matrix"):
         ConformalLasso().fit(X, y).predict_interval(corrupt)
+
+
+@pytest.mark.parametrize("density", [0.01, 0.04, 0.06, 0.09])
+@pytest.mark.parametrize("options", [{}, {"alpha": 0.02, "standardize": False, "l1_ratio": 0.9}])
+def test_sparse_columns_with_and_without_a_stored_gram_matrix(density, options):
+    """The densities span the switch between the two, which a growing working set can cross."""
+    rng = np.random.default_rng(0)
+    rows = rng.normal(size=(130, 1500)) * (rng.random((130, 1500)) < density)
+    y = rows[:120, :60].sum(axis=1) + rng.normal(size=120)
+    dense = ConformalLasso(grid=20, **options).fit(rows[:120], y)
+    model = ConformalLasso(grid=20, **options).fit(sparse.csr_array(rows[:120]), y)
+    sets = model.predict_set(sparse.csr_array(rows[120:]))
+    assert_same_sets(sets, dense.predict_set(rows[120:]), atol=1e-7)
+    assert_same_sets(list(sets)[::-1], model.predict_set(sparse.csr_array(rows[:119:-1])), atol=0)

@@ -35,7 +35,7 @@ cdef inline void change_coefficient(
 
 cdef inline void change_on_gram(Fit fit, Py_ssize_t slot, double change) noexcept nogil:
     change_coefficient(fit, slot, change, fit.gradient[slot])
-    add_scaled(fit.work.size, -change, fit.work.gram + slot * fit.work.stride, fit.gradient)
+    add_scaled(fit.work.size, -change, fit.work.gram_row(slot), fit.gradient)
 
 
 cdef inline bint same_sign(double a, double b) noexcept nogil:

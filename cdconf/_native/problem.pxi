@@ -32,6 +32,11 @@ cdef class Columns:
     cdef inline const double* dense(self) noexcept nogil:
         return &self.values[0]
 
+    cdef inline Py_ssize_t n_entries(self, Py_ssize_t feature) noexcept nogil:
+        if not self.sparse:
+            return self.n
+        return self.column_start[feature + 1] - self.column_start[feature]
+
     cdef double dot(self, Py_ssize_t feature, const double* vector) noexcept nogil:
         cdef Py_ssize_t i
         cdef double total = 0

@@ -19,7 +19,10 @@ cdef class Owner:
             free(self.buffers[i])
 
     cdef void* allocate(self, Py_ssize_t count) except NULL nogil:
-        """Return `count` zeroed doubles or indices."""
+        """Return room for `count` doubles or indices, unset.
+
+        Most buffers could hold every feature and use a few, and untouched pages cost nothing.
+        """
         cdef void* buffer = NULL
         cdef size_t size = <size_t>max(count, 1) * ITEM_BYTES
         if self.n_buffers == MOST_BUFFERS:
@@ -28,13 +31,15 @@ cdef class Owner:
         if count > PY_SSIZE_T_MAX // ITEM_BYTES or posix_memalign(&buffer, CACHE_LINE, size):
             with gil:
                 raise MemoryError(f"cdconf could not allocate an array of {count:,} numbers.")
-        memset(buffer, 0, size)
         self.buffers[self.n_buffers] = buffer
         self.n_buffers += 1
         return buffer
 
     cdef double* doubles(self, Py_ssize_t count) except NULL nogil:
         return <double*>self.allocate(count)
+
+    cdef double* zeros(self, Py_ssize_t count) except NULL nogil:
+        return <double*>memset(self.allocate(count), 0, count * ITEM_BYTES)
 
     cdef Py_ssize_t* indices(self, Py_ssize_t count) except NULL nogil:
         return <Py_ssize_t*>self.allocate(count)

@@ -19,10 +19,10 @@ cdef class Screen(Owner):
 
     def __init__(self, Columns columns):
         self.columns = columns
-        self.gradient, self.computed_at = self.doubles(columns.p), self.doubles(columns.p)
+        self.gradient, self.computed_at = self.zeros(columns.p), self.zeros(columns.p)
         self.values, self.ordered = self.doubles(columns.p), self.doubles(columns.p)
         self.suspects = self.indices(columns.p)
-        self.errors = self.doubles(columns.n)
+        self.errors = self.zeros(columns.n)
 
     cdef void assign(self, Screen other) noexcept nogil:
         copy(self.columns.p, other.gradient, self.gradient)
@@ -102,6 +102,6 @@ cdef class Screen(Owner):
                 fit.gradient[slot] = self.gradient[self.suspects[i]]
                 fit.excess[slot] = 1  # so that the next pass visits it
                 self.computed_at[self.suspects[i]] = INFINITY
-        fit.work.extend_gram(first)
+        fit.work.extend_gram()
         fit.describe_slots(first)
         return fit.work.size - first

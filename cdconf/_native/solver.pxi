@@ -80,7 +80,7 @@ cdef class Solver(Fit):
         """The Gram matrix of the nonzero columns, or None unless every feature has a slot."""
         cdef Py_ssize_t size = self.work.size
         cdef double[:, ::1] gram
-        if size < self.work.columns.p or not self.work.has_gram():
+        if size < self.work.columns.p or not self.work.stores_gram():
             return None
         gram = np.empty((size, size))
         copy_square(size, self.work.gram, self.work.stride, &gram[0, 0], size)

@@ -87,7 +87,7 @@ cdef class Support(Owner):
     cdef int find_combination(self, Py_ssize_t slot) except -1 nogil:
         """Set `combination` and `curvature`; return whether the column is independent."""
         cdef Py_ssize_t i, k = self.size
-        cdef const double* gram = self.work.gram + slot * self.work.stride
+        cdef const double* gram = self.work.gram_row(slot)
         cdef double* products = self.first
         cdef double lifted = self.lift * self.row[slot], cancelled = self.scale[slot]
         for i in range(k):

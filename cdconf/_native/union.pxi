@@ -71,6 +71,7 @@ cdef class Unions(Owner):
         if self.row == self.n_rows:
             with gil:
                 raise ValueError("More rows were added than were announced.")
+        memset(counts, 0, self.n_levels * sizeof(Py_ssize_t))
         if self.size - end > 1:
             qsort(self.intervals + end, self.size - end, sizeof(Interval), by_level_then_low)
         for i in range(self.row_start, self.size):
@@ -91,6 +92,8 @@ cdef class Unions(Owner):
         cdef Py_ssize_t i, level, size
         cdef Py_ssize_t[::1] counts
         cdef double[:, ::1] bounds
+        if self.row < self.n_rows:
+            raise ValueError("Fewer rows were added than were announced.")
         levels = []
         for level in range(self.n_levels):
             counts = count_array = np.empty(self.n_rows, dtype=np.intp)

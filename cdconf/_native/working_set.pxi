@@ -9,9 +9,10 @@ cdef enum:
 cdef class WorkingSet(Owner):
     """A growing list of features, each in a slot.
 
-    Their training Gram matrix is kept while it is no larger than the data, or than 32 MiB.
-    Past that, products go through the columns. A set begun from another borrows its matrix,
-    and copies it only on growing.
+    The solver uses their training Gram matrix while it is no larger than the data, or than
+    32 MiB. Past that, products go through the columns. So they do if the columns are very
+    sparse, and then the matrix's rows are computed on demand. A set begun from another
+    borrows its matrix, and copies it only on growing.
     """
 
     cdef Columns columns
@@ -20,6 +21,9 @@ cdef class WorkingSet(Owner):
     cdef Py_ssize_t* slot  # by feature; -1 outside the set
     cdef double* gram
     cdef bint owns_gram
+    cdef Py_ssize_t n_filled  # slots in `gram`
+    cdef Py_ssize_t n_entries  # stored in the slots' columns
+    cdef double* row
     cdef Py_ssize_t* chosen
     cdef double* column
     cdef Py_ssize_t work_done
@@ -31,33 +35,42 @@ cdef class WorkingSet(Owner):
         self.feature = self.indices(columns.p)
         self.slot = self.indices(columns.p)
         self.chosen = self.indices(columns.p)
-        self.column = self.doubles(columns.n)
+        self.column, self.row = self.doubles(columns.n), self.doubles(columns.p)
         for j in range(columns.p):
             self.slot[j] = -1
         if origin is not None:
             for j in range(origin.size):
                 self.append(origin.feature[j])
-            self.gram, self.stride = origin.gram, origin.stride
+            self.gram, self.stride, self.n_filled = origin.gram, origin.stride, origin.n_filled
 
     cdef inline bint has_gram(self) noexcept nogil:
         return self.size <= self.limit
+
+    cdef inline bint stores_gram(self) noexcept nogil:
+        """A product takes about a quarter of the matrix, or ten times the columns' entries."""
+        return self.has_gram() and (
+            0.25 * self.size * self.size <= self.columns.n + 10.0 * self.n_entries
+            or not self.columns.sparse
+        )
 
     cdef inline void append(self, Py_ssize_t feature) noexcept nogil:
         """Give `feature` the next slot. `extend_gram` must follow."""
         self.feature[self.size] = feature
         self.slot[feature] = self.size
         self.size += 1
+        self.n_entries += self.columns.n_entries(feature)
 
     cdef void truncate(self, Py_ssize_t size) noexcept nogil:
         while self.size > size:
             self.size -= 1
             self.slot[self.feature[self.size]] = -1
+            self.n_entries -= self.columns.n_entries(self.feature[self.size])
+        self.n_filled = min(self.n_filled, size)
 
-    cdef int extend_gram(self, Py_ssize_t first) except -1 nogil:
-        """Fill in the Gram matrix for the slots from `first` on."""
-        cdef Py_ssize_t i, j, start = 0, n = self.columns.n, stride
-        cdef double one = 1
-        if not self.has_gram():
+    cdef int extend_gram(self) except -1 nogil:
+        """Fill in the Gram matrix for the slots that it lacks."""
+        cdef Py_ssize_t i, j, start = 0, n = self.columns.n, stride, first = self.n_filled
+        if not self.stores_gram():
             return 0
         if self.size > self.stride or not self.owns_gram:
             stride = roomy_stride(min(self.size + self.size // 4 + 32, self.columns.p, self.limit))
@@ -66,9 +79,8 @@ cdef class WorkingSet(Owner):
         for i in range(first, self.size):
             clear(i + 1, self.gram + i * self.stride)
             if self.columns.sparse:
-                self.columns.combine(1, self.feature + i, &one, self.column)
-                self.columns.project(i + 1, self.feature, self.column, self.gram + i * self.stride)
-                allow_interrupt(&self.work_done, i * self.columns.values.shape[0] // self.columns.p)
+                self.compute_row(i, i + 1, self.gram + i * self.stride)
+                allow_interrupt(&self.work_done, n + self.n_entries)
         while start < n and not self.columns.sparse:
             for i in range(first, self.size):
                 project(
@@ -81,6 +93,7 @@ cdef class WorkingSet(Owner):
         for i in range(first, self.size):
             for j in range(i):
                 self.gram[j * self.stride + i] = self.gram[i * self.stride + j]
+        self.n_filled = self.size
         return 0
 
     cdef int fit(
@@ -93,11 +106,23 @@ cdef class WorkingSet(Owner):
         self.columns.combine(count, self.chosen, weights, out)
         return allow_interrupt(&self.work_done, (count + 8) * self.columns.n)
 
+    cdef const double* gram_row(self, Py_ssize_t slot) noexcept nogil:
+        """Valid until the next call."""
+        if self.stores_gram():
+            return self.gram + slot * self.stride
+        self.compute_row(slot, self.size, self.row)
+        return self.row
+
+    cdef void compute_row(self, Py_ssize_t slot, Py_ssize_t count, double* out) noexcept nogil:
+        cdef double one = 1
+        self.columns.combine(1, self.feature + slot, &one, self.column)
+        self.columns.project(count, self.feature, self.column, out)
+
     cdef int multiply(
         self, Py_ssize_t count, const Py_ssize_t* slots, const double* weights, double* out
     ) except -1 nogil:
         """out = gram[:, slots] @ weights"""
-        if self.has_gram():
+        if self.stores_gram():
             combine(count, self.size, self.gram, self.stride, slots, weights, out)
             return allow_interrupt(&self.work_done, 4 * (count + 8) * self.size)
         self.fit(count, slots, weights, self.column)
