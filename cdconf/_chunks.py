@@ -8,6 +8,7 @@ from joblib import effective_n_jobs
 from sklearn.utils.parallel import Parallel, delayed
 from tqdm.auto import tqdm
 
+from cdconf import _core
 from cdconf._checks import is_integer, refusal
 from cdconf._refitter import Outcome, Refitter
 from cdconf._rows import count_rows, take_rows
@@ -46,22 +47,37 @@ def run_in_chunks(
         )
         for rows in chunks
     )
+    stop_requests: list[object] = []
     outcomes: Iterable[Outcome[Any]]
-    if jobs == 1:
-        outcomes = (_run(*task) for task in tasks)
-    else:
-        parallel = Parallel(n_jobs, prefer=refitter.prefers, return_as="generator", batch_size=1)
-        outcomes = parallel(delayed(_run)(*task) for task in tasks)
-    if not verbose:
-        return list(outcomes)
+    try:
+        if jobs == 1:
+            outcomes = (_run(stop_requests, *task) for task in tasks)
+        else:
+            parallel = Parallel(
+                n_jobs, prefer=refitter.prefers, return_as="generator", batch_size=1
+            )
+            outcomes = parallel(delayed(_run)(stop_requests, *task) for task in tasks)
+        return _collect_with_bar(outcomes, chunks) if verbose else list(outcomes)
+    except BaseException:
+        stop_requests.append("stop")  # joblib leaves running threads to finish their chunks
+        raise
+
+
+def _collect_with_bar(outcomes: Iterable[Outcome[Any]], chunks: list[slice]) -> list[Outcome[Any]]:
     finished = []
-    with tqdm(total=n_rows, unit="row") as bar:
+    with tqdm(total=chunks[-1].stop, unit="row") as bar:
         for outcome, rows in zip(outcomes, chunks, strict=True):
             finished.append(outcome)
             bar.update(rows.stop - rows.start)
     return finished
 
 
-def _run(refitter: Refitter, method: str, *arguments: Any) -> Outcome[Any]:
-    outcome: Outcome[Any] = getattr(refitter, method)(*arguments)
+def _run(
+    stop_requests: list[object], refitter: Refitter, method: str, *arguments: Any
+) -> Outcome[Any]:
+    token = _core.stop_requests.set(stop_requests)
+    try:
+        outcome: Outcome[Any] = getattr(refitter, method)(*arguments)
+    finally:
+        _core.stop_requests.reset(token)
     return outcome

@@ -1,10 +1,12 @@
 from collections.abc import Sequence
+from contextvars import ContextVar
 from typing import final
 
 from cdconf._design import Design
 from cdconf._types import Floats, Indices
 
 USES_AVX2: bool
+stop_requests: ContextVar[Sequence[object]]
 
 @final
 class Columns:

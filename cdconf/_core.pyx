@@ -9,6 +9,8 @@ from libc.stdlib cimport free, qsort
 from libc.string cimport memcpy, memset
 from posix.stdlib cimport posix_memalign
 
+from contextvars import ContextVar
+
 import numpy as np
 
 include "_native/kernels.pxi"

@@ -15,7 +15,7 @@ from cdconf._refitter import FlatSets, Outcome, Refitter, field_values
 from cdconf._threads import one_thread
 from cdconf._types import Floats, Table
 
-# Keeps a chunk to some tens of milliseconds, and its dense copy to 4 MB or one row.
+# Keeps a chunk's dense copy to 4 MB or one row, and the usual chunk well under a second.
 VALUES_PER_CHUNK = 500_000
 MOST_ROWS_PER_CHUNK = 2048
 

@@ -2,6 +2,8 @@
 
 import _thread
 import os
+import queue
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -111,6 +113,25 @@ def test_an_interrupt_stops_the_call_and_spares_the_model(make, n_jobs):
     with pytest.raises(KeyboardInterrupt):
         model.predict_interval(hours_of_work)
     np.testing.assert_array_equal(model.predict_interval(X_new[:2]), before)
+
+
+def test_a_failed_call_stops_its_other_threads(monkeypatch):
+    build_sets, started, endings = LassoRefitter.build_sets, threading.Event(), queue.Queue()
+
+    def fail_or_work(refitter, rows, first_row, ranks):
+        if first_row == 0:
+            started.wait()
+            raise ZeroDivisionError
+        started.set()
+        try:
+            build_sets(refitter, np.tile(rows, (3000, 1)), first_row, ranks)
+        finally:
+            endings.put(sys.exc_info()[0])
+
+    monkeypatch.setattr(LassoRefitter, "build_sets", fail_or_work)
+    with pytest.raises(ZeroDivisionError):
+        lasso(0.3, method="exact", n_jobs=2).fit(X, y).predict_set(X_new[:2])
+    assert endings.get() is KeyboardInterrupt
 
 
 def test_many_rows_go_in_chunks(monkeypatch):

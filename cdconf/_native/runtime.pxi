@@ -6,6 +6,9 @@ cdef enum:
     CACHE_LINE = 64
     WORK_BETWEEN_SIGNAL_CHECKS = 30_000_000  # multiplications; some tens of milliseconds
 
+# Signals reach the main thread alone. Others stop once the list in this variable has an item.
+stop_requests = ContextVar("stop_requests", default=())
+
 
 cdef class Owner:
     """Base of every class with buffers, which it frees when the object goes."""
@@ -93,4 +96,6 @@ cdef inline int allow_interrupt(Py_ssize_t* work_done, Py_ssize_t work) except -
         work_done[0] = 0
         with gil:
             PyErr_CheckSignals()
+            if stop_requests.get():
+                raise KeyboardInterrupt
     return 0
