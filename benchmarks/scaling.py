@@ -44,14 +44,17 @@ def _ratios(n: int) -> dict[str, str]:
             "ten times p": paper(n, 2000, seed=seed).run,
             "ten times the rows": many_rows.run,
             "two threads": partial(many_rows.run, n_jobs=2),
+            "two threads, few rows": partial(base.run, n_jobs=2),
         }
         for name, seconds in median_seconds(jobs, ROUNDS).items():
             totals[name] = totals.get(name, 0) + seconds
     base_time, threaded = totals.pop("base"), totals.pop("two threads")
+    threaded_base = totals.pop("two threads, few rows")
     return {
         "the plain setting, ms for the job": f"{1e3 * base_time / len(SEEDS):.0f}",
         **{f"cost of {name}": f"{seconds / base_time:.2f}" for name, seconds in totals.items()},
         "speed-up of two threads, 10,000 rows": f"{totals['ten times the rows'] / threaded:.2f}",
+        "speed-up of two threads, 1,000 rows": f"{base_time / threaded_base:.2f}",
     }
 
 

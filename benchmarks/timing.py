@@ -1,5 +1,6 @@
 """Timing on a noisy machine."""
 
+import random
 import statistics
 import time
 from collections.abc import Callable, Mapping
@@ -11,11 +12,11 @@ Key = TypeVar("Key")
 
 
 def median_seconds(jobs: Mapping[Key, Callable[[], object]], rounds: int) -> dict[Key, float]:
-    """The jobs take turns, so that a slow spell of the machine falls on all of them."""
+    """The jobs take turns in a shuffled order, so that slow spells and cold caches fall on all."""
     times: dict[Key, list[float]] = {key: [] for key in jobs}
     with threadpool_limits(1):
         for _ in range(rounds):
-            for key, job in jobs.items():
+            for key, job in random.sample(list(jobs.items()), len(jobs)):
                 start = time.perf_counter()
                 job()
                 times[key].append(time.perf_counter() - start)
