@@ -38,25 +38,21 @@ def run_in_chunks(
         size = min(size, math.ceil(n_rows / (CHUNKS_PER_JOB * jobs)))
     chunks = [slice(start, min(start + size, n_rows)) for start in range(0, n_rows, size)]
     tasks = (
-        (
-            refitter,
-            method,
-            X if len(chunks) == 1 else take_rows(X, rows),
-            rows.start,
-            *arguments(rows),
-        )
+        (X if len(chunks) == 1 else take_rows(X, rows), rows.start, *arguments(rows))
         for rows in chunks
     )
     stop_requests: list[object] = []
     outcomes: Iterable[Outcome[Any]]
     try:
         if jobs == 1:
-            outcomes = (_run(stop_requests, *task) for task in tasks)
+            outcomes = (_run(stop_requests, refitter, method, *task) for task in tasks)
         else:
             parallel = Parallel(
                 n_jobs, prefer=refitter.prefers, return_as="generator", batch_size=1
             )
-            outcomes = parallel(delayed(_run)(stop_requests, *task) for task in tasks)
+            outcomes = parallel(
+                delayed(_run)(stop_requests, refitter, method, *task) for task in tasks
+            )
         return _collect_with_bar(outcomes, chunks) if verbose else list(outcomes)
     except BaseException:
         stop_requests.append("stop")  # joblib leaves running threads to finish their chunks

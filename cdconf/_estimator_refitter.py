@@ -93,7 +93,8 @@ class EstimatorRefitter(Refitter):
 
     @classmethod
     def restore(cls, stored: dict[str, Any]) -> Self:
-        return cls(**stored | {"plan": Plan(**stored["plan"])})
+        plan = Plan(**stored["plan"])
+        return cls(stored["estimator"], stored["X"], plan, stored["seed"], stored["trimmer"])
 
 
 @contextmanager

@@ -28,7 +28,8 @@ class Workload:
 
     def model(self, **changes: Any) -> ConformalLasso:
         """The plain setting: CPDM, a numeric penalty, no intercept and no standardizing."""
-        plain = {"alpha": self.alpha, "fit_intercept": False, "standardize": False, "grid": GRID}
+        plain: dict[str, Any] = {"fit_intercept": False, "standardize": False, "grid": GRID}
+        plain["alpha"] = self.alpha
         return ConformalLasso(**plain | changes)
 
     def run(self, **changes: Any) -> Floats:
