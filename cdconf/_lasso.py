@@ -124,7 +124,10 @@ class ConformalLasso(ConformalBase):
         centred = check_flag("fit_intercept", self.fit_intercept)
         generator = check_seed(self.random_state)
         check_memory("Fitting this X", memory_needed(X))
-        X = validate_data(self, X, accept_sparse=["csc", "csr"], **_ARRAY_OPTIONS)
+        if self._is_plain(X):
+            self.n_features_in_ = X.shape[1]
+        else:
+            X = validate_data(self, X, accept_sparse=["csc", "csr"], **_ARRAY_OPTIONS)
         responses = self._check_training_responses(y, X.shape[0])
         penalty = Penalty.check(
             self.alpha, self.l1_ratio, self.standardize, self.tol, self.max_iter, X.shape
@@ -153,9 +156,15 @@ class ConformalLasso(ConformalBase):
         return np.asarray(products + self.intercept_)
 
     def _check_rows(self, X: Table) -> Table:
-        X = self._validate_rows(X, accept_sparse="csr", **_ARRAY_OPTIONS)
+        if not (self._is_plain(X) and X.shape[1] == self.n_features_in_):
+            X = self._validate_rows(X, accept_sparse="csr", **_ARRAY_OPTIONS)
         check_magnitude("X", X.data if sparse.issparse(X) else X)
         return X
+
+    def _is_plain(self, X: Table) -> bool:
+        """Whether `validate_data` would pass X as it is. It costs more than a row's sweep."""
+        is_matrix = type(X) is np.ndarray and X.ndim == 2 and X.size > 0 and X.dtype == np.float64
+        return is_matrix and not hasattr(self, "feature_names_in_")
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

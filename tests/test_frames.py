@@ -39,6 +39,14 @@ def test_frames_give_the_answers_of_arrays(library, model):
     assert list(model.feature_names_in_) == list("abcde")
 
 
+@ESTIMATORS
+def test_column_names_last_until_the_next_fit(make):
+    model = make().fit(frame(pd, X), y)
+    with pytest.warns(UserWarning, match="X does not have valid feature names"):
+        model.predict(X_new)
+    assert not hasattr(model.fit(X, y), "feature_names_in_")
+
+
 @LIBRARIES
 @ESTIMATORS
 def test_reordered_columns_are_named(library, make):
