@@ -6,7 +6,8 @@ PIP := $(BIN)/python -m pip install --quiet
 CORE_SOURCES := setup.py cdconf/_core.pyx $(wildcard cdconf/_native/*)
 MEASUREMENTS := peers scaling memory coverage penalty
 
-.PHONY: build demo test lint rpy2 parity portable sanitize package bench $(MEASUREMENTS) clean
+.PHONY: build demo test experiment lint rpy2 parity portable sanitize package bench clean \
+	$(MEASUREMENTS)
 .PRECIOUS: .venv/group-%
 
 build: .venv/core
@@ -15,7 +16,10 @@ demo: build
 	$(BIN)/python examples/diabetes.py
 
 test: build .venv/group-test
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest -m "not experiment" $(ARGS)
+
+experiment: build .venv/group-test
+	$(BIN)/python -m pytest -m experiment
 
 lint: build .venv/group-test .venv/group-lint
 	$(BIN)/ruff check .

@@ -15,7 +15,24 @@ from cdconf.datasets import make_paper_data, paper_mean, paper_trial
 X, y, X_new = regression()
 
 
+def test_a_few_trials_match_the_recorded_intervals(tmp_path, capsys):
+    assert main(["reproduce", "--trials", "20", "--jobs", "1", "--output", str(tmp_path)]) == 0
+    assert "20/20" in capsys.readouterr().err
+    theirs = pd.read_csv(DATA / "script_intervals.csv", comment="#").query("mode == 'converged'")
+    truth = theirs.apply(lambda row: paper_trial(row.trial, row.n)[3][0], axis=1)
+    theirs["length"] = (theirs.upper - theirs.lower).fillna(0)
+    theirs["coverage"] = 100.0 * truth.between(theirs.lower, theirs.upper)
+    expected, ours = (
+        table.groupby(["n", "method", "grid"], dropna=False)[["length", "coverage"]].mean()
+        for table in (theirs, pd.read_csv(tmp_path / "summary.csv"))
+    )
+    pd.testing.assert_frame_equal(ours, expected, rtol=0, atol=1e-4)  # the CSV has four decimals
+    for n in (100, 400):
+        assert imread(tmp_path / f"figure_n{n}.png").std() > 0
+
+
 @pytest.mark.slow
+@pytest.mark.experiment
 def test_the_whole_experiment_matches_the_script(tmp_path, capsys):
     assert main(["reproduce", "--jobs", "2", "--output", str(tmp_path)]) == 0
     assert "1000/1000" in capsys.readouterr().err
@@ -27,8 +44,6 @@ def test_the_whole_experiment_matches_the_script(tmp_path, capsys):
     limits = {"length": 0.01, "coverage": 0.3, "length_se": 0.001, "coverage_se": 0.03}
     for name, limit in limits.items():
         np.testing.assert_allclose(ours[name], theirs[name], rtol=0, atol=limit)
-    for n in (100, 400):
-        assert imread(tmp_path / f"figure_n{n}.png").std() > 0
 
 
 @pytest.mark.parametrize("flag", ["--trials", "--jobs"])
