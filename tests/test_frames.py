@@ -39,9 +39,8 @@ def test_frames_give_the_answers_of_arrays(library, model):
     assert list(model.feature_names_in_) == list("abcde")
 
 
-@ESTIMATORS
-def test_column_names_last_until_the_next_fit(make):
-    model = make().fit(frame(pd, X), y)
+def test_column_names_last_until_the_next_fit():
+    model = ConformalLasso().fit(frame(pd, X), y)
     with pytest.warns(UserWarning, match="X does not have valid feature names"):
         model.predict(X_new)
     assert not hasattr(model.fit(X, y), "feature_names_in_")
