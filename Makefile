@@ -16,7 +16,7 @@ demo: build
 	$(BIN)/python examples/diabetes.py
 
 test: build .venv/group-test
-	$(BIN)/python -m pytest -m "not experiment" $(ARGS)
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not experiment" $(ARGS)
 
 experiment: build .venv/group-test
 	$(BIN)/python -m pytest -m experiment
