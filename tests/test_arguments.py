@@ -42,7 +42,7 @@ CASES = [
 ]
 
 
-@pytest.mark.parametrize(("make", "name", "value"), CASES, ids=lambda value: repr(value)[:24])
+@pytest.mark.parametrize(("make", "name", "value"), CASES)
 def test_bad_values(make, name, value):
     model = make()
     setattr(model, name, value)
