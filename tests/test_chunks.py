@@ -3,6 +3,7 @@
 import _thread
 import os
 import queue
+import signal
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -104,6 +105,15 @@ def test_progress_bar(make, verbose, capsys):
     assert ("24/24" in capsys.readouterr().err) == verbose
 
 
+@pytest.fixture
+def interruptible():
+    """A process started in the background inherits an ignored SIGINT."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)
+
+
+@pytest.mark.usefixtures("interruptible")
 @pytest.mark.parametrize(("make", "n_jobs"), [(lasso, 1), (lasso, 2), (wrapped_lasso, 1)])
 def test_an_interrupt_stops_the_call_and_spares_the_model(make, n_jobs):
     model = make(alpha=0.3, n_jobs=n_jobs).fit(X, y)
