@@ -19,7 +19,8 @@ def test_a_few_trials_match_the_recorded_intervals(tmp_path, capsys):
     assert main(["reproduce", "--trials", "20", "--jobs", "1", "--output", str(tmp_path)]) == 0
     assert "20/20" in capsys.readouterr().err
     theirs = pd.read_csv(DATA / "script_intervals.csv", comment="#").query("mode == 'converged'")
-    truth = theirs.apply(lambda row: paper_trial(row.trial, row.n)[3][0], axis=1)
+    trials = theirs.groupby(["trial", "n"]).lower
+    truth = trials.transform(lambda rows: paper_trial(*rows.name)[3][0])
     theirs["length"] = (theirs.upper - theirs.lower).fillna(0)
     theirs["coverage"] = 100.0 * truth.between(theirs.lower, theirs.upper)
     expected, ours = (
