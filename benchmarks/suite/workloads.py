@@ -28,8 +28,12 @@ class Workload:
 
     def model(self, **changes: Any) -> ConformalLasso:
         """The plain setting: CPDM, a numeric penalty, no intercept and no standardizing."""
-        plain: dict[str, Any] = {"fit_intercept": False, "standardize": False, "grid": GRID}
-        plain["alpha"] = self.alpha
+        plain: dict[str, Any] = {
+            "alpha": self.alpha,
+            "fit_intercept": False,
+            "standardize": False,
+            "grid": GRID,
+        }
         return ConformalLasso(**plain | changes)
 
     def run(self, **changes: Any) -> Floats:
