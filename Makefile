@@ -3,7 +3,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 PIP := $(BIN)/python -m pip install --quiet
-CORE_SOURCES := setup.py cdconf/_core.pyx $(wildcard cdconf/_native/*)
+CYTHON_SOURCES := $(shell find cdconf -name '*.pyx' -o -name '*.px[di]')
+STUBS := $(subst /,.,$(basename $(shell find cdconf -name '*.pyi')))
+CORE_SOURCES := setup.py $(CYTHON_SOURCES) $(shell find cdconf -name '*.h')
 MEASUREMENTS := peers scaling memory coverage penalty
 
 .PHONY: build demo test experiment lint rpy2 parity portable sanitize package bench clean \
@@ -24,10 +26,11 @@ experiment: build .venv/group-test
 lint: build .venv/group-test .venv/group-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint cdconf/_core.pyx cdconf/_native/*.pxi
+	$(BIN)/cython-lint $(CYTHON_SOURCES)
+	$(BIN)/python .ci/check_layers.py
 	$(BIN)/mypy
 	$(BIN)/python -m mypy.stubtest --mypy-config-file pyproject.toml \
-		--ignore-missing-stub --ignore-disjoint-bases cdconf._core
+		--ignore-missing-stub --ignore-disjoint-bases $(STUBS)
 
 rpy2: build
 	@requirement=$$($(BIN)/python -c \
@@ -51,7 +54,7 @@ $(MEASUREMENTS): build .venv/group-bench
 	$(BIN)/python -m benchmarks.$@ $(ARGS)
 
 clean:
-	rm -rf .venv .asv build dist cdconf.egg-info cdconf/*.so
+	rm -rf .venv .asv build dist cdconf.egg-info $(shell find cdconf -name '*.so')
 
 .venv/pip:
 	$(PYTHON) -m venv .venv

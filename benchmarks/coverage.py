@@ -10,12 +10,12 @@ from sklearn.linear_model import Lasso, LassoCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
+from benchmarks.suite.solves import solves_per_row
 from benchmarks.suite.tables import TABLES, load_table
 from benchmarks.suite.workloads import LEVEL, paper
 from benchmarks.timing import print_table
 from cdconf import ConformalLasso, ConformalRegressor
-from cdconf._levels import check_level, rank_of
-from cdconf._types import Floats
+from cdconf._utils.types import Floats
 from cdconf.baselines import split_interval
 
 TRAINING_ROWS = 59
@@ -68,8 +68,7 @@ def _share_trimmed(seed: int) -> float:
     work = paper(rows=5, seed=seed)
     lasso = Lasso(work.alpha, fit_intercept=False)
     model = ConformalRegressor(lasso, grid=40, trim=0.02, random_state=seed).fit(work.X, work.y)
-    outcome = model._refitter.build_sets(work.X_new, 0, [rank_of(check_level(LEVEL), 400)])
-    return 1 - outcome.n_refits / (5 * 40)
+    return 1 - solves_per_row(model, work.X_new) / 40
 
 
 if __name__ == "__main__":

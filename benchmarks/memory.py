@@ -10,7 +10,7 @@ from scipy import sparse
 
 from benchmarks.suite.workloads import DEFAULT_MODEL, LARGE
 from benchmarks.timing import print_table
-from cdconf._types import Table
+from cdconf._utils.types import Table
 
 
 def main() -> None:

@@ -14,8 +14,8 @@ from benchmarks import rivals
 from benchmarks.suite import workloads
 from benchmarks.suite.workloads import GRID, Workload
 from benchmarks.timing import median_seconds, print_table
-from cdconf._experiment import Case
-from cdconf._types import Floats
+from cdconf._paper.experiment import Case
+from cdconf._utils.types import Floats
 from cdconf.parity._session import Call, run_script
 from cdconf.parity._setup import find_script
 

@@ -8,8 +8,8 @@ import numpy as np
 from benchmarks.suite.tables import TABLES, load_table
 from benchmarks.timing import print_table
 from cdconf import ConformalLasso
-from cdconf._lasso_refitter import LassoRefitter
-from cdconf._types import Floats
+from cdconf._models.lasso.refitter import LassoRefitter
+from cdconf._utils.types import Floats
 from cdconf.datasets import make_paper_data
 
 CONSTANTS = (0.25, 0.5, 0.75, 1.0)
@@ -40,13 +40,14 @@ def _one_split(X: Floats, y: Floats, n: int, seed: int) -> list[float]:
     train, test = np.split(np.random.default_rng(seed).permutation(len(y))[: n + TEST_ROWS], [n])
     model = ConformalLasso().fit(X[train], y[train])
     results = [model.predict_set(X[test]).contains(y[test]).mean()]
-    default = model._refitter
+    default = model._procedure.refitter
     assert isinstance(default, LassoRefitter)
     rates = [sqrt(c * log(max(X.shape[1], 2)) / (n + 1)) for c in CONSTANTS]
     penalties = [replace(default.penalty, refit_rate=rate) for rate in rates]
     penalties += [replace(default.penalty, floor=floor) for floor in FLOORS]
     for penalty in [default.penalty, *penalties]:
-        model._refitter = LassoRefitter(default.design, default.plan, penalty)
+        refitter = LassoRefitter(default.design, default.plans, penalty)
+        model._procedure = replace(model._procedure, refitter=refitter)
         results.append(np.diff(model.predict_interval(X[test])).mean())
     return results
 

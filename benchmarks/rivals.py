@@ -8,7 +8,7 @@ from sklearn import config_context
 from sklearn.linear_model import Lasso, lasso_path
 
 from benchmarks.suite.workloads import GRID, LEVEL, Workload
-from cdconf._types import Floats
+from cdconf._utils.types import Floats
 
 TOL = 1e-6
 MAX_ITER = 1_000_000

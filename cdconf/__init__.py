@@ -9,10 +9,10 @@ if _find_spec("cdconf._core") is None:
         "in another folder."
     )
 
-from cdconf._grid import Grid
+from cdconf._grid import Grid, RangeGrid
 from cdconf._lasso import ConformalLasso
 from cdconf._regressor import ConformalRegressor
 from cdconf._sets import PredictionSets
 
-__all__ = ["ConformalLasso", "ConformalRegressor", "Grid", "PredictionSets"]
+__all__ = ["ConformalLasso", "ConformalRegressor", "Grid", "PredictionSets", "RangeGrid"]
 __version__ = "0.1.0"

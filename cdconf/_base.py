@@ -1,193 +1,385 @@
-"""The prediction methods that both estimators share."""
+"""The prediction methods, which all estimators share."""
 
-import warnings
-from abc import ABCMeta, abstractmethod
-from typing import Any, Self, overload
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from typing import Any, TypeVar, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.exceptions import ConvergenceWarning, NotFittedError
-from sklearn.utils.validation import column_or_1d, validate_data
+from sklearn.exceptions import ConvergenceWarning
 
-from cdconf._checks import (
-    as_floats,
-    check_magnitude,
-    check_memory,
-    check_responses,
-    check_sparse_indices,
-    check_variation,
-    is_integer,
-    refusal,
-)
-from cdconf._chunks import check_jobs, run_in_chunks
-from cdconf._levels import (
-    Levels,
-    check_level,
-    check_levels,
-    is_sequence,
-    rank_of,
-    warn_too_few_rows,
-)
-from cdconf._refitter import Outcome, Refitter
-from cdconf._rows import count_rows
+from cdconf._conformal.calibration import Standing
+from cdconf._conformal.intervals import FlatSets, concatenate, intersection
+from cdconf._conformal.levels import Levels, check_level, check_levels, is_sequence
+from cdconf._conformal.sides import EXCESS, SHORTFALL, Score, check_side
+from cdconf._fitted import FittedEstimator
+from cdconf._models.procedure import Procedure
+from cdconf._models.protocol import Effort
 from cdconf._sets import PredictionSets
-from cdconf._storage import StoredEstimator
-from cdconf._types import Floats, Table
+from cdconf._utils.checks import check_magnitude, check_memory, check_responses
+from cdconf._utils.chunks import run_in_chunks
+from cdconf._utils.tables import count_rows, take_rows
+from cdconf._utils.types import Floats, Table
+from cdconf._utils.warn import warn
+
+Value = TypeVar("Value")
 
 BYTES_PER_SET = 80  # one interval in its chunk, in the joined arrays and in the hull
 
 
-class ConformalBase(StoredEstimator, RegressorMixin, BaseEstimator, metaclass=ABCMeta):  # type: ignore[misc]
-    """A subclass supplies `_fit`, which sets `_refitter`, and `_check_rows`."""
+class ConformalBase(FittedEstimator):
+    """Checks a call, hands its rows to the procedure in chunks, and joins the answers."""
 
-    n_jobs: int | None
-    verbose: bool
-    _refitter: Refitter
+    def predict(self, X: Table) -> Floats:
+        """Predict with the plain fit, on the n unrounded training rows.
 
-    @abstractmethod
-    def _fit(self, X: Table, y: ArrayLike) -> None: ...
+        Parameters
+        ----------
+        X : table of shape (m, p)
+            The test rows.
 
-    @abstractmethod
-    def _check_rows(self, X: Table) -> Table:
-        """Return test rows as the refitter takes them."""
+        Returns
+        -------
+        ndarray of shape (m,)
+            The predictions, in the units of `y`.
 
-    def fit(self, X: Table, y: ArrayLike) -> Self:
-        """Keep a copy of the training rows, lay the grid, and make the plain fit.
+        Raises
+        ------
+        ValueError
+            If `X` does not have the training rows' columns.
 
-        If this fails, the estimator is left as it was.
+        Examples
+        --------
+        >>> from sklearn.datasets import load_diabetes
+        >>> from cdconf import ConformalLasso
+        >>> X, y = load_diabetes(return_X_y=True)
+        >>> ConformalLasso().fit(X[2:], y[2:]).predict(X[:2]).round()
+        array([202.,  76.])
         """
-        before = dict(vars(self))
-        try:
-            self._check_run_options()
-            check_sparse_indices(X)
-            self._fit(X, y)
-        except BaseException:
-            self.__dict__ = before
-            raise
-        plan = self._refitter.plan
-        self.grid_ = None if plan.method == "exact" else plan.points.copy()
-        return self
+        X = self._test_rows(X)
+        return self._procedure.predict(X)
 
     @overload
-    def predict_set(self, X: Table, confidence_level: float = 0.9) -> PredictionSets: ...
+    def predict_set(
+        self,
+        X: Table,
+        confidence_level: float = 0.9,
+        *,
+        side: str = "both",
+        strata: Any = None,
+        shift_weight: ArrayLike | None = None,
+    ) -> PredictionSets: ...
 
     @overload
-    def predict_set(self, X: Table, confidence_level: Levels) -> list[PredictionSets]: ...
+    def predict_set(
+        self,
+        X: Table,
+        confidence_level: Levels,
+        *,
+        side: str = "both",
+        strata: Any = None,
+        shift_weight: ArrayLike | None = None,
+    ) -> list[PredictionSets]: ...
 
     def predict_set(
-        self, X: Table, confidence_level: float | Levels = 0.9
+        self,
+        X: Table,
+        confidence_level: float | Levels = 0.9,
+        *,
+        side: str = "both",
+        strata: Any = None,
+        shift_weight: ArrayLike | None = None,
     ) -> PredictionSets | list[PredictionSets]:
         """Return each row's prediction set, a union of intervals.
 
-        A sequence of levels gives a list with one `PredictionSets` for each, from one sweep.
+        Parameters
+        ----------
+        X : table of shape (m, p)
+            The test rows.
+        confidence_level : float or sequence of floats, default=0.9
+            The share of responses to cover. Several levels share their refits.
+        side : {"both", "upper", "lower", "equal_tails"}, default="both"
+            "both" ranks absolute residuals. "upper" and "lower" bound the response on that side
+            alone. "equal_tails" misses above and below equally often.
+        strata : array-like of shape (m,), optional
+            Each row's label; needed if, and only if, `fit` had labels.
+        shift_weight : array-like of shape (m,), optional
+            Each row's weight, on the scale of those in `fit`; needed if, and only if, it had any.
+
+        Returns
+        -------
+        PredictionSets or list of PredictionSets
+            A list for a sequence of levels, in its order.
+
+        Raises
+        ------
+        ValueError
+            If `X` or another argument is not valid.
+
+        Warns
+        -----
+        UserWarning
+            If too few training rows stand behind a level, so that a set is the whole line.
+
+        Examples
+        --------
+        >>> from sklearn.datasets import load_diabetes
+        >>> from cdconf import ConformalLasso
+        >>> X, y = load_diabetes(return_X_y=True)
+        >>> ConformalLasso().fit(X[2:], y[2:]).predict_set(X[:2]).contains(y[:2])
+        array([ True,  True])
         """
-        sets = self._predict_sets(X, confidence_level)
+        sets = self._predict_sets(X, confidence_level, side, strata, shift_weight)
         return sets if is_sequence(confidence_level) else sets[0]
 
-    def predict_interval(self, X: Table, confidence_level: float | Levels = 0.9) -> Floats:
-        """Return the hull of each row's set, `[nan, nan]` for an empty one.
+    def predict_interval(
+        self,
+        X: Table,
+        confidence_level: float | Levels = 0.9,
+        *,
+        side: str = "both",
+        strata: Any = None,
+        shift_weight: ArrayLike | None = None,
+    ) -> Floats:
+        """Return the smallest interval around each row's set.
 
-        The shape is `(m, 2)` for one level, and `(m, 2, n_levels)` for a sequence of levels.
+        Parameters
+        ----------
+        X : table of shape (m, p)
+            The test rows.
+        confidence_level : float or sequence of floats, default=0.9
+            The share of responses to cover.
+        side : {"both", "upper", "lower", "equal_tails"}, default="both"
+            As in `predict_set`.
+        strata, shift_weight : array-like of shape (m,), optional
+            As in `predict_set`.
+
+        Returns
+        -------
+        ndarray of shape (m, 2), or (m, 2, n_levels) for a sequence of levels
+            Lower and upper ends; `[nan, nan]` for an empty set.
+
+        Raises
+        ------
+        ValueError
+            If `X` or another argument is not valid.
+
+        Examples
+        --------
+        >>> from sklearn.datasets import load_diabetes
+        >>> from cdconf import ConformalLasso
+        >>> X, y = load_diabetes(return_X_y=True)
+        >>> ConformalLasso().fit(X[1:], y[1:]).predict_interval(X[:1], side="upper").round()
+        array([[-inf, 278.]])
         """
-        hulls = [sets.hull() for sets in self._predict_sets(X, confidence_level)]
+        sets = self._predict_sets(X, confidence_level, side, strata, shift_weight)
+        hulls = [each.hull() for each in sets]
         return np.stack(hulls, axis=2) if is_sequence(confidence_level) else hulls[0]
 
-    def predict_pvalue(self, X: Table, y: ArrayLike) -> Floats:
-        """Return the conformal p-value of each row's response; shape `(m,)`.
+    def predict_quantile(
+        self,
+        X: Table,
+        quantile: float | Levels,
+        *,
+        strata: Any = None,
+        shift_weight: ArrayLike | None = None,
+    ) -> Floats:
+        """Return quantiles of each row's response, which never cross, and err outwards.
 
-        It is the share of the n + 1 scores that are at least the row's own, under the refit
-        for the cell that holds the response, and 0 beyond clipped tails.
+        From 0.5 up it is the top of the "upper" set at that level. Below 0.5 it is the bottom of
+        the "lower" set at the level `1 - quantile`.
+
+        Parameters
+        ----------
+        X : table of shape (m, p)
+            The test rows.
+        quantile : float or sequence of floats
+            Strictly between 0 and 1.
+        strata, shift_weight : array-like of shape (m,), optional
+            As in `predict_set`.
+
+        Returns
+        -------
+        ndarray of shape (m,), or (m, n_quantiles) for a sequence
+            The quantiles; NaN where clipped tails or trimming leave the set empty.
+
+        Raises
+        ------
+        ValueError
+            If `X` or another argument is not valid.
+
+        Examples
+        --------
+        >>> from sklearn.datasets import load_diabetes
+        >>> from cdconf import ConformalLasso
+        >>> X, y = load_diabetes(return_X_y=True)
+        >>> ConformalLasso().fit(X[1:], y[1:]).predict_quantile(X[:1], [0.1, 0.5, 0.9]).round()
+        array([[134., 199., 278.]])
         """
-        plan = self._fitted_refitter().plan
-        X = self._test_rows(X)
+        self._check_fitted()
+        quantiles = check_levels(quantile, "quantile")
+        wanted = [(EXCESS, q) if 2 * q >= 1 else (SHORTFALL, 1 - q) for q in quantiles]
+        outermost = max(quantiles, key=lambda q: abs(2 * q - 1))
+        found = self._find_sets(X, wanted, strata, shift_weight, f"quantile={float(outermost)}")
+        least = self._procedure.stretches.transforms[0].least
+        columns = []
+        for (score, _), sets in zip(wanted, found, strict=True):
+            ends = PredictionSets(*sets).hull()[:, int(score == EXCESS)]
+            # An upper set can lie wholly below the responses that a square root stands for.
+            columns.append(np.fmax(ends, least) if score == EXCESS and least > -np.inf else ends)
+        return np.column_stack(columns) if is_sequence(quantile) else columns[0]
+
+    def predict_pvalue(
+        self,
+        X: Table,
+        y: ArrayLike,
+        *,
+        side: str = "both",
+        strata: Any = None,
+        shift_weight: ArrayLike | None = None,
+    ) -> Floats:
+        """Return the conformal p-value of each row's response.
+
+        It is the share of the n + 1 scores that are at least the row's own, under the refit for
+        that response. It is 0 beyond clipped tails, and outside a transform's domain.
+
+        Parameters
+        ----------
+        X : table of shape (m, p)
+            The test rows.
+        y : array-like of shape (m,)
+            A response to test for each.
+        side : {"both", "upper", "lower", "equal_tails"}, default="both"
+            As in `predict_set`. "equal_tails" gives twice the smaller side's, at most 1.
+        strata, shift_weight : array-like of shape (m,), optional
+            As in `predict_set`.
+
+        Returns
+        -------
+        ndarray of shape (m,)
+            A response is in the set at a level if its p-value is above one less that level.
+
+        Raises
+        ------
+        ValueError
+            If an argument is not valid, or the method is an approximate one.
+
+        Examples
+        --------
+        >>> from sklearn.datasets import load_diabetes
+        >>> from cdconf import ConformalLasso
+        >>> X, y = load_diabetes(return_X_y=True)
+        >>> ConformalLasso().fit(X[1:], y[1:]).predict_pvalue(X[[0, 0]], [200, 330]).round(2)
+        array([0.98, 0.01])
+        """
+        X, scores = self._test_rows(X), check_side(side).scores
+        method = self._procedure.refitter.plans[0].method
+        if method.widening:
+            raise ValueError(
+                f"method={method.name!r} has no p-value; use 'cpdm', 'cpdd' or 'exact'."
+            )
         responses = check_responses("y", y, count_rows(X))
         check_magnitude("y", responses)
-        trial_values, candidates, inside = plan.locate(responses)
-        outcomes = self._run(
-            "p_values", X, lambda rows: (trial_values[rows], candidates[rows]), stacklevel=3
-        )
-        return np.where(inside, np.concatenate([outcome.value for outcome in outcomes]), 0.0)
+        standing = self._procedure.calibration.standing_of(count_rows(X), strata, shift_weight)
+        parts = self._run(Procedure.p_values, X, standing, lambda rows: (responses[rows], scores))
+        return np.concatenate(parts)
 
     def coverage_bound(self, confidence_level: float = 0.9) -> float | None:
-        """Return the proven lower bound on coverage at a level, or None if there is none."""
-        shortfall = self._fitted_refitter().plan.shortfall
-        level = float(check_level(confidence_level))
-        return None if shortfall is None else max(level - shortfall, 0.0)
+        """Return the proven lower bound on coverage at a level, on any side.
 
-    def _predict_sets(self, X: Table, confidence_level: float | Levels) -> list[PredictionSets]:
-        n = len(self._fitted_refitter().plan.y)
-        levels = check_levels(confidence_level)
-        n_sets = getattr(X, "shape", (1,))[0] * len(levels) if getattr(X, "ndim", 1) else 0
+        With strata it holds within each of them.
+
+        Parameters
+        ----------
+        confidence_level : float, default=0.9
+            The level that sets are asked for at.
+
+        Returns
+        -------
+        float or None
+            None if no bound is proven for these settings.
+
+        Raises
+        ------
+        ValueError
+            If the level is not strictly between 0 and 1.
+
+        Examples
+        --------
+        >>> from sklearn.datasets import load_diabetes
+        >>> from cdconf import ConformalLasso
+        >>> X, y = load_diabetes(return_X_y=True)
+        >>> ConformalLasso().fit(X[:399], y[:399]).coverage_bound(0.9)
+        0.895
+        """
+        self._check_fitted()
+        return self._procedure.coverage_bound(check_level(confidence_level))
+
+    def _predict_sets(
+        self, X: Table, confidence_level: float | Levels, side: str, strata: Any, shift_weight: Any
+    ) -> list[PredictionSets]:
+        self._check_fitted()
+        levels, sides = check_levels(confidence_level), check_side(side)
+        wanted = [(score, sides.level_of_each(level)) for level in levels for score in sides.scores]
+        asked = f"confidence_level={float(max(levels))}"
+        found, size = self._find_sets(X, wanted, strata, shift_weight, asked), len(sides.scores)
+        return [
+            PredictionSets(*intersection(found[start : start + size]))
+            for start in range(0, len(found), size)
+        ]
+
+    def _find_sets(
+        self,
+        X: Table,
+        wanted: Sequence[tuple[Score, Fraction]],
+        strata: Any,
+        shift_weight: Any,
+        asked: str,
+    ) -> list[FlatSets]:
+        """The sets of each pair of a score and a level. `asked` names the highest, for warnings."""
+        n_sets = getattr(X, "shape", (1,))[0] * len(wanted) if getattr(X, "ndim", 1) else 0
         check_memory(f"Predicting {n_sets:,} sets in one call", n_sets * BYTES_PER_SET)
-        X = self._test_rows(X)
-        ranks = [rank_of(level, n) for level in levels]
-        finite = sorted({rank for rank in ranks if rank <= n})
-        sets = {}
-        if max(ranks) > n:
-            warn_too_few_rows(max(levels), n, "training", stacklevel=3)
-            whole_line = np.tile([-np.inf, np.inf], (count_rows(X), 1))
-            sets[n + 1] = PredictionSets(np.ones(len(whole_line), dtype=np.intp), whole_line)
-        if finite:
-            outcomes = self._run("build_sets", X, lambda rows: (finite,), stacklevel=4)
-            for index, rank in enumerate(finite):
-                counts, bounds = zip(*(outcome.value[index] for outcome in outcomes), strict=True)
-                sets[rank] = PredictionSets(np.concatenate(counts), np.concatenate(bounds))
-        return [sets[rank] for rank in ranks]
+        X, calibration = self._test_rows(X), self._procedure.calibration
+        standing = calibration.standing_of(count_rows(X), strata, shift_weight)
+        calibration.warn_of_whole_lines(standing, max(level for _, level in wanted), asked)
+        request: dict[Score, list[Fraction]] = {}
+        for score, level in sorted(wanted):
+            request.setdefault(score, []).append(level)
+        chunks = self._run(Procedure.sets, X, standing, lambda rows: (request,))
+        return [
+            concatenate([chunk[score][place] for chunk in chunks])
+            for score, level in wanted
+            for place in [request[score].index(level)]
+        ]
 
-    def _run(self, method: str, X: Table, arguments: Any, stacklevel: int) -> list[Outcome[Any]]:
+    def _run(
+        self,
+        work: Callable[..., tuple[Value, Effort]],
+        X: Table,
+        standing: Standing,
+        more_arguments: Callable[[slice], tuple[Any, ...]],
+    ) -> list[Value]:
+        """Call a method of `Procedure` on each chunk, and warn of the rows in doubt."""
         self._check_run_options()
-        outcomes = run_in_chunks(self._refitter, method, X, arguments, self.n_jobs, self.verbose)
-        if unconverged := sum(outcome.n_unconverged for outcome in outcomes):
-            warnings.warn(
-                f"The solver did not converge for {unconverged} of {count_rows(X)} rows, so "
-                "their results may be inaccurate. Raise max_iter, or rescale X.",
-                ConvergenceWarning,
-                stacklevel=stacklevel,
-            )
-        return outcomes
+        procedure, n_rows = self._procedure, count_rows(X)
 
-    def _test_rows(self, X: Table) -> Table:
-        self._fitted_refitter()
-        check_sparse_indices(X)
-        return self._check_rows(X)
+        def arguments(rows: slice) -> tuple[Any, ...]:
+            numbers = np.arange(rows.start, rows.stop)
+            chunk = X if len(numbers) == n_rows else take_rows(X, rows)
+            return procedure, chunk, numbers, standing.take(rows), *more_arguments(rows)
 
-    def _fitted_refitter(self) -> Refitter:
-        if not self.__sklearn_is_fitted__():
-            raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call `fit` first.")
-        return self._refitter
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return "_refitter" in vars(self)
-
-    def _check_run_options(self) -> None:
-        check_jobs(self.n_jobs)
-        if not (isinstance(self.verbose, bool | np.bool_) or is_integer(self.verbose)):
-            raise refusal("verbose", "True or False", self.verbose)
-
-    def _check_training_responses(self, y: ArrayLike, n_rows: int) -> Floats:
-        if y is None:
-            raise ValueError(
-                f"{type(self).__name__} requires y to be passed, but the target y is None."
-            )
-        responses = as_floats("y", y)
-        if responses.shape == (n_rows, 1):
-            responses = column_or_1d(responses, warn=True)
-        responses = check_responses("y", responses, n_rows)
-        check_magnitude("y", responses)
-        check_variation("y", responses.min(keepdims=True), responses.max(keepdims=True))
-        return responses
-
-    def _validate_rows(self, X: Table, **options: Any) -> Table:
-        """scikit-learn's check against the training columns, naming any that have moved."""
-        try:
-            return validate_data(self, X, reset=False, **options)
-        except ValueError as error:
-            expected = list(getattr(self, "feature_names_in_", []))
-            given = list(getattr(X, "columns", []))
-            if given == expected or len(given) != len(expected) or set(given) != set(expected):
-                raise
-            moved = [(a, b) for a, b in zip(expected, given, strict=True) if a != b][:10]
-            raise ValueError(
-                f"{error}Expected {[a for a, _ in moved]} where X has {[b for _, b in moved]}."
-            ) from None
+        results = run_in_chunks(
+            work,
+            arguments,
+            n_rows=n_rows,
+            chunk_rows=procedure.refitter.chunk_rows,
+            prefers=procedure.refitter.prefers,
+            n_jobs=self.n_jobs,
+            verbose=self.verbose,
+        )
+        effort = Effort()
+        for _, cost in results:
+            effort.add(cost)
+        for message, doubted in effort.doubts.items():
+            warn(message.replace("{rows}", f"{len(doubted)} of {n_rows} rows"), ConvergenceWarning)
+        return [value for value, _ in results]

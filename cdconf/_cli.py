@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from cdconf import __version__, parity
-from cdconf._checks import check_integer
-from cdconf._chunks import check_jobs
-from cdconf._experiment import SAMPLE_SIZES
-from cdconf._extras import require_matplotlib
-from cdconf._reproduce import run_trials, write_summaries
+from cdconf._paper.experiment import SAMPLE_SIZES
+from cdconf._paper.reproduce import run_trials, write_summaries
+from cdconf._utils.checks import check_integer
+from cdconf._utils.chunks import check_jobs
+from cdconf._utils.extras import require_matplotlib
 from cdconf.parity._compare import MODES
 from cdconf.parity._record import write_record
 
@@ -79,7 +79,7 @@ def _reproduce(arguments: argparse.Namespace) -> int:
     n_trials = check_integer("--trials", arguments.trials, least=2)
     check_jobs(arguments.jobs, "--jobs")
     require_matplotlib()
-    from cdconf._figures import draw_figure
+    from cdconf._paper.figures import draw_figure
 
     arguments.output.mkdir(parents=True, exist_ok=True)
     table = arguments.output / "summary.csv"

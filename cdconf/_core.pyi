@@ -1,12 +1,8 @@
-from collections.abc import Sequence
-from contextvars import ContextVar
 from typing import final
 
-from cdconf._design import Design
-from cdconf._types import Floats, Indices
-
-USES_AVX2: bool
-stop_requests: ContextVar[Sequence[object]]
+from cdconf._conformal.rule import SetBuilder
+from cdconf._models.lasso.design import Design
+from cdconf._utils.types import Floats
 
 @final
 class Columns:
@@ -56,20 +52,6 @@ class DualPoint:
     def __init__(self, solver: Solver) -> None: ...
 
 @final
-class CellRule:
-    def __init__(self, points: Floats, lower: Floats, upper: Floats, cut: bool) -> None: ...
-
-@final
-class SetBuilder:
-    def __init__(
-        self, rule: CellRule | None, n: int, ranks: Sequence[int], tie: float, n_rows: int
-    ) -> None: ...
-    def restrict(self, low: float, high: float) -> None: ...
-    def add_refit(self, cell: int, scores: Floats, prediction: float) -> None: ...
-    def end_row(self) -> None: ...
-    def export(self) -> list[tuple[Indices, Floats]]: ...
-
-@final
 class Sweep:
     def __init__(self, trained: Solver, responses: Floats) -> None: ...
     def build_sets(
@@ -81,12 +63,8 @@ class Sweep:
         dual: DualPoint | None,
         least_eigenvalue: float,
     ) -> None: ...
-    def p_values(
-        self, rows: Floats, trial_values: Floats, candidates: Floats, tie: float
-    ) -> Floats: ...
+    def find_residuals(self, rows: Floats, trial_values: Floats, candidates: Floats) -> Floats: ...
     @property
     def n_solves(self) -> int: ...
     @property
-    def n_unconverged(self) -> int: ...
-
-def p_value(scores: Floats, own_score: float, tie: float) -> float: ...
+    def unconverged(self) -> list[int]: ...

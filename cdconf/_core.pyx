@@ -1,43 +1,39 @@
-"""The sweep over trial values, and Python's one door into compiled code."""
+"""The Lasso's sweep over trial values. The solver is included, so that its loops inline."""
 
 cimport cython
-from cpython.exc cimport PyErr_CheckSignals
-from cpython.pyport cimport PY_SSIZE_T_MAX
 from libc.float cimport DBL_EPSILON, DBL_MIN
-from libc.math cimport INFINITY, M_SQRT1_2, copysign, fabs, isfinite, nextafter, sqrt
-from libc.stdlib cimport free, qsort
-from libc.string cimport memcpy, memset
-from posix.stdlib cimport posix_memalign
-
-from contextvars import ContextVar
+from libc.math cimport INFINITY, M_SQRT1_2, copysign, fabs, isfinite, sqrt
+from libc.string cimport memcpy
 
 import numpy as np
 
-include "_native/kernels.pxi"
-include "_native/runtime.pxi"
-include "_native/quantile.pxi"
-include "_native/union.pxi"
-include "_native/rule.pxi"
-include "_native/problem.pxi"
-include "_native/working_set.pxi"
-include "_native/support.pxi"
-include "_native/fit.pxi"
-include "_native/descent.pxi"
-include "_native/exchange.pxi"
-include "_native/newton.pxi"
-include "_native/screen.pxi"
-include "_native/solver.pxi"
-include "_native/proofs.pxi"
-include "_native/path.pxi"
+from cdconf._conformal.crossings cimport LinearPiece, flat_share
+from cdconf._conformal.quantile cimport Quantiles, select
+from cdconf._conformal.rule cimport SetBuilder
+from cdconf._conformal.score cimport Score, bounds, score_of
+from cdconf._conformal.search cimport Refits, search_beyond_grid
+from cdconf._models.lasso.optimality cimport count_violations, find_suspects, violation
+from cdconf._utils.runtime cimport Owner, allow_interrupt, clear, copy, copy_square, roomy_stride
+from cdconf._utils.vectors cimport add_outer, add_scaled, combine, dot, project, subtract
 
-USES_AVX2 = uses_avx2()
+include "_models/lasso/problem.pxi"
+include "_models/lasso/working_set.pxi"
+include "_models/lasso/support.pxi"
+include "_models/lasso/fit.pxi"
+include "_models/lasso/descent.pxi"
+include "_models/lasso/exchange.pxi"
+include "_models/lasso/newton.pxi"
+include "_models/lasso/screen.pxi"
+include "_models/lasso/solver.pxi"
+include "_models/lasso/proofs.pxi"
+include "_models/lasso/path.pxi"
 
 
 @cython.final
-cdef class Sweep(Owner):
+cdef class Sweep(Refits):
     """Refits test rows, without the GIL. It serves one thread and leaves `trained` as it is.
 
-    `responses` are the training responses that scores are measured from.
+    `responses` are the training responses that residuals are measured from.
     """
 
     cdef Solver solver
@@ -45,10 +41,9 @@ cdef class Sweep(Owner):
     cdef Prover prover
     cdef Piece piece
     cdef double* responses  # centred
-    cdef double* scores
     cdef double centre, rounding
     cdef bint skip
-    cdef readonly Py_ssize_t n_unconverged
+    cdef readonly list unconverged  # positions of rows
 
     def __init__(self, Solver trained not None, const double[::1] responses):
         cdef Py_ssize_t i, n = trained.work.columns.n
@@ -56,7 +51,8 @@ cdef class Sweep(Owner):
             raise ValueError("responses must have one value for each training row.")
         self.solver = trained.fork()
         self.centre = trained.problem.centre
-        self.responses, self.scores = self.doubles(n), self.doubles(n)
+        self.responses, self.residuals = self.doubles(n), self.doubles(n)
+        self.unconverged = []
         for i in range(n):
             self.responses[i] = responses[i] - self.centre
             self.rounding = max(self.rounding, fabs(self.responses[i] - trained.problem.y[i]))
@@ -74,49 +70,43 @@ cdef class Sweep(Owner):
         `dual` and `least_eigenvalue` let `Prover` prove more; None and 0 are always safe.
         """
         cdef Py_ssize_t i, n = self.solver.work.columns.n
-        cdef double opening_cutoff
         self.check_width(rows)
-        if builder.quantiles.n != n:
+        if builder.peers.n != n:
             raise ValueError("builder must be for this training set.")
         self.builder, self.skip = builder, skip
         self.prover = Prover(builder, self.solver.problem, self.rounding, dual, least_eigenvalue)
-        if builder.rule is None:
+        if builder.cells is None:
             self.piece = Piece(n, rows.shape[1])
         with nogil:
-            self.solver.origin.find_scores(self.responses, self.scores)
-            self.builder.quantiles.update(self.scores)
-            opening_cutoff = self.builder.quantiles.cutoff
+            # Only a guess that is the same for every row leaves each row's answer its own.
+            if builder.peers.n_finite and not (builder.peers.stratified or builder.peers.weighted):
+                self.solver.origin.find_residuals(self.responses, self.residuals)
+                builder.rank(self.residuals)
+                builder.quantiles.keep_guess()
             for i in range(rows.shape[0]):
-                self.solver.set_row(&rows[i, 0])
-                self.prover.set_row(self.solver)
-                self.builder.quantiles.cutoff = opening_cutoff
-                if self.builder.rule is None:
-                    self.follow_path(1)
-                    self.solver.restart()
-                    self.follow_path(-1)
-                else:
-                    self.sweep_grid()
-                self.builder.unions.end_row()
-                self.n_unconverged += not self.solver.converged
+                if builder.begin_row():
+                    self.solver.set_row(&rows[i, 0])
+                    self.settle_row()
+                    self.note_convergence(i)
+                builder.end_row()
 
-    def p_values(
+    def find_residuals(
         self, const double[:, ::1] rows, const double[::1] trial_values,
-        const double[::1] candidates, double tie,
+        const double[::1] candidates,
     ):
-        """Refit each row at its trial value, and rank the score of its candidate response."""
+        """Refit each row at its trial value. Return the n residuals, then its candidate's."""
         cdef Py_ssize_t i, n = self.solver.work.columns.n
-        cdef double[::1] out = np.empty(rows.shape[0])
-        cdef double own_score
+        cdef double[:, ::1] out = np.empty((rows.shape[0], n + 1))
         self.check_width(rows)
         if not rows.shape[0] == trial_values.shape[0] == candidates.shape[0]:
             raise ValueError("Each row needs one trial value and one candidate.")
         with nogil:
             for i in range(rows.shape[0]):
                 self.solver.set_row(&rows[i, 0])
-                self.refit(trial_values[i] - self.centre)
-                own_score = fabs(candidates[i] - trial_values[i] + self.solver.residual)
-                out[i] = p_value_of(n, self.scores, own_score, tie)
-                self.n_unconverged += not self.solver.converged
+                self.refit(trial_values[i])
+                copy(n, self.residuals, &out[i, 0])
+                out[i, n] = candidates[i] - trial_values[i] + self.solver.residual
+                self.note_convergence(i)
         return np.asarray(out)
 
     cdef int check_width(self, const double[:, ::1] rows) except -1:
@@ -124,19 +114,39 @@ cdef class Sweep(Owner):
             raise ValueError("rows must have the training set's columns.")
         return 0
 
-    cdef int refit(self, double trial) except -1 nogil:
-        self.solver.solve(trial)
-        self.solver.find_scores(self.responses, self.scores)
+    cdef int note_convergence(self, Py_ssize_t row) except -1 nogil:
+        if not self.solver.converged:
+            with gil:
+                self.unconverged.append(row)
         return 0
+
+    cdef int solve(self, double centred_trial) except -1 nogil:
+        self.solver.solve(centred_trial)
+        self.solver.find_residuals(self.responses, self.residuals)
+        return 0
+
+    cdef int refit(self, double trial) except -1 nogil:
+        self.solve(trial - self.centre)
+        self.prediction = trial - self.solver.residual
+        return 0
+
+    cdef int settle_row(self) except -1 nogil:
+        self.prover.set_row(self.solver)
+        if self.builder.cells is None:
+            self.follow_path(1)
+            self.solver.restart()
+            return self.follow_path(-1)
+        self.sweep_grid()
+        return search_beyond_grid(self.builder, self)
 
     cdef int sweep_grid(self) except -1 nogil:
         """Start at the training fit's prediction, and go outwards both ways."""
         cdef double start = self.centre + self.solver.trial
-        cdef Py_ssize_t above = self.builder.rule.count_below(start), below = above - 1
+        cdef Py_ssize_t above = self.builder.cells.count_below(start), below = above - 1
         if self.skip:
             self.solver.solve_at_start()
-            self.solver.find_scores(self.responses, self.scores)
-            self.builder.quantiles.update(self.scores)
+            self.solver.find_residuals(self.responses, self.residuals)
+            self.builder.rank(self.residuals)
             above, below = self.skip_proven(start, above, 1), self.skip_proven(start, below, -1)
         self.sweep_outwards(above, 1)
         self.solver.restart()
@@ -144,10 +154,13 @@ cdef class Sweep(Owner):
 
     cdef int sweep_outwards(self, Py_ssize_t cell, int direction) except -1 nogil:
         cdef double point
-        while 0 <= cell < self.builder.rule.size:
-            point = self.builder.rule.points[cell]
-            self.refit(point - self.centre)
-            self.builder.add_cell(cell, self.scores, point - self.solver.residual)
+        while 0 <= cell < self.builder.cells.size:
+            if not self.builder.wants(cell):
+                cell += direction
+                continue
+            point = self.builder.cells.points[cell]
+            self.refit(point)
+            self.builder.add_cell(cell, self.residuals, self.prediction)
             cell += direction
             if self.skip:
                 cell = self.skip_proven(point, cell, direction)
@@ -157,23 +170,23 @@ cdef class Sweep(Owner):
         self, double point, Py_ssize_t first, int direction
     ) except -2 nogil:
         """Settle what the refit at `point` proves from cell `first` on; return the next cell."""
-        cdef Py_ssize_t level, stop, end = self.builder.rule.size - 1 if direction > 0 else 0
+        cdef Py_ssize_t level, stop, end = self.builder.cells.size - 1 if direction > 0 else 0
         cdef double reach
         if (first - end) * direction > 0:
             return first
-        if self.builder.rule.cut and first == self.builder.rule.size - 1 - end:
+        if self.builder.cells.cut and first == self.builder.cells.size - 1 - end:
             return first  # the tail behind the sweep can hold the prediction, however far off
         reach = self.prover.reach(
-            self.solver, direction, 1.01 * fabs(self.builder.rule.points[end] - point)
+            self.solver, direction, 1.01 * fabs(self.builder.cells.points[end] - point)
         )
-        stop = self.builder.rule.first_beyond(point + direction * reach, direction)
-        if self.builder.rule.cut and stop == end + direction:
-            for level in range(self.builder.quantiles.n_levels):
-                if self.prover.accepts(self.solver, level):
-                    stop = end  # no proof accepts the whole of the tail ahead
+        stop = self.builder.cells.first_beyond(point + direction * reach, direction)
+        if self.builder.cells.cut and stop == end + direction:
+            for level in range(self.builder.peers.n_finite):
+                if not self.prover.opens(self.solver, level, direction):
+                    stop = end  # the tail ahead has no far edge, so it could hold the threshold
         if (stop - first) * direction <= 0:
             return first
-        for level in range(self.builder.quantiles.n_levels):
+        for level in range(self.builder.peers.n_finite):
             if self.prover.accepts(self.solver, level):
                 self.builder.add_whole_cells(level, first, stop - direction)
         return stop
@@ -191,7 +204,7 @@ cdef class Sweep(Owner):
         cdef bint on_path = False
         for _piece in range(1000 + 100 * (self.piece.n + self.solver.work.columns.p)):
             rounds = self.solver.n_rounds
-            self.refit(trial)
+            self.solve(trial)
             failures += self.solver.n_rounds - rounds == self.solver.problem.max_iter
             if on_path and fabs(self.solver.residual - expected) > (
                 self.prover.margin * self.solver.looseness + 1e-6 * fabs(expected)
@@ -199,7 +212,7 @@ cdef class Sweep(Owner):
                 self.solver.converged = False
             if failures > 10 and not self.solver.converged:
                 break
-            self.builder.quantiles.update(self.scores)
+            self.builder.rank(self.residuals)
             reach = self.prover.reach(self.solver, direction, INFINITY) if self.skip else 0
             if reach < INFINITY:
                 self.piece.find(self.solver, direction)
@@ -207,10 +220,10 @@ cdef class Sweep(Owner):
             step = max(self.piece.length, reach)
             end = self.centre + trial + direction * step
             if on_path:
-                self.piece.add_accepted(self.solver, self.builder, settled, end)
-            for level in range(0 if on_path else self.builder.quantiles.n_levels):
+                self.piece.add_accepted(self.solver, self.builder, self.residuals, settled, end)
+            for level in range(0 if on_path else self.builder.peers.n_finite):
                 if self.prover.accepts(self.solver, level):
-                    self.builder.unions.add(level, min(settled, end), max(settled, end))
+                    self.builder.add(level, min(settled, end), max(settled, end))
             if step == INFINITY:
                 return 0
             nudge = 1e-10 * (spread + fabs(trial - self.solver.problem.y_mean) + step)
@@ -221,7 +234,7 @@ cdef class Sweep(Owner):
             trial, settled = trial + direction * (step + nudge), end
         # The path did not end. Accepting the rest keeps the coverage, and the caller warns.
         self.solver.converged = False
-        for level in range(self.builder.quantiles.n_levels):
+        for level in range(self.builder.peers.n_finite):
             end = direction * INFINITY
-            self.builder.unions.add(level, min(settled, end), max(settled, end))
+            self.builder.add(level, min(settled, end), max(settled, end))
         return 0

@@ -5,8 +5,15 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cdconf._checks import as_floats, check_flag, check_magnitude, is_integer, refusal
-from cdconf._types import Floats
+from cdconf._utils.checks import (
+    as_floats,
+    check_flag,
+    check_integer,
+    check_magnitude,
+    is_integer,
+    refusal,
+)
+from cdconf._utils.types import Floats
 
 MOST_POINTS = 1_000_000
 
@@ -68,25 +75,70 @@ class Grid:
         return f"Grid({', '.join(arguments)})"
 
 
-GridLike: TypeAlias = int | ArrayLike | Grid
+class RangeGrid:
+    """Evenly spaced points over the training responses, with both ends on responses.
+
+    It serves outliers, which `ignore` leaves outside the grid, and responses with a mass at their
+    minimum, such as zeros, which round to themselves. Coverage is at least the level less
+    `2 * (ignore + 1) / (n + 1)`.
+
+    Parameters
+    ----------
+    size : int
+        The number of points, at least two.
+    ignore : int, default=0
+        How many responses at each end the grid is not laid over.
+
+    Raises
+    ------
+    ValueError
+        If either argument is not a whole number in its range.
+
+    Examples
+    --------
+    >>> from cdconf import ConformalLasso, RangeGrid
+    >>> X, y = [[0], [1], [2], [3], [4]], [0, 0, 1, 4, 999]
+    >>> ConformalLasso(grid=RangeGrid(3, ignore=1)).fit(X, y).grid_
+    array([0., 2., 4.])
+    """
+
+    def __init__(self, size: int, *, ignore: int = 0) -> None:
+        self._size = check_integer("size", size, least=2, most=MOST_POINTS)
+        self._ignore = check_integer("ignore", ignore, least=0)
+
+    @property
+    def size(self) -> int:
+        """The number of points."""
+        return self._size
+
+    @property
+    def ignore(self) -> int:
+        """How many responses at each end are left outside."""
+        return self._ignore
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, RangeGrid) and vars(self) == vars(other)
+
+    def __hash__(self) -> int:
+        return hash((self._size, self._ignore))
+
+    def __repr__(self) -> str:
+        return f"RangeGrid({self._size}{f', ignore={self._ignore}' if self._ignore else ''})"
 
 
-def check_grid(grid: Any) -> int | Grid:
-    """Return the `grid` argument as a number of cells or a `Grid`."""
-    if isinstance(grid, Grid):
+GridLike: TypeAlias = int | ArrayLike | Grid | RangeGrid
+
+
+def check_grid(grid: Any) -> int | Grid | RangeGrid:
+    """Return the `grid` argument, with points as a `Grid`."""
+    if isinstance(grid, Grid | RangeGrid):
         return grid
     if is_integer(grid) and 1 <= grid <= MOST_POINTS:
         return int(grid)
     if isinstance(grid, str) or not hasattr(grid, "__len__") or getattr(grid, "ndim", 1) == 0:
-        allowed = f"an integer from 1 to {MOST_POINTS:,}, increasing points, or a Grid"
+        allowed = f"an integer from 1 to {MOST_POINTS:,}, increasing points, a Grid or a RangeGrid"
         raise refusal("grid", allowed, grid)
     return Grid(grid)
-
-
-def equal_cells(y: Floats, size: int) -> tuple[Floats, float]:
-    """The midpoints and the width of equal cells over the range of `y`; one if it is constant."""
-    step = float(y.max() - y.min()) / size
-    return y.min() + (np.arange(size if step else 1) + 0.5) * step, step
 
 
 def _check_increasing(name: str, values: Any, least: int) -> Floats:

@@ -1,30 +1,23 @@
 """Full conformal prediction for the Lasso and the elastic net."""
 
-import warnings
+from collections.abc import Sequence
 from typing import Any, Literal
 
-import numpy as np
-from numpy.typing import ArrayLike
-from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils.validation import validate_data
 
 from cdconf._base import ConformalBase
-from cdconf._checks import (
-    check_flag,
-    check_magnitude,
-    check_memory,
-    check_seed,
-)
-from cdconf._design import Design, memory_needed
+from cdconf._conformal.calibration import Calibration
+from cdconf._conformal.discretization import Discretization
+from cdconf._conformal.methods import METHODS
+from cdconf._conformal.transforms import Target
 from cdconf._grid import GridLike
-from cdconf._lasso_refitter import LassoRefitter
-from cdconf._penalty import Penalty
-from cdconf._plan import GRID_METHODS, Discretization
-from cdconf._types import Floats, Seed, Table
-
-# float32 is widened a chunk at a time. NaN and infinity are left to `check_magnitude`.
-_ARRAY_OPTIONS = {"dtype": [np.float64, np.float32], "ensure_all_finite": False}
+from cdconf._models.lasso.design import Design
+from cdconf._models.lasso.penalty import Penalty
+from cdconf._models.lasso.refitter import LassoRefitter
+from cdconf._utils.checks import check_flag, check_memory_to_fit, check_seed
+from cdconf._utils.matrices import matching_matrix, training_matrix
+from cdconf._utils.types import Seed, Table
+from cdconf._utils.warn import warn
 
 
 class ConformalLasso(ConformalBase):
@@ -48,10 +41,12 @@ class ConformalLasso(ConformalBase):
         "cpdm" fits rounded responses and scores the true ones; "cpdd" scores the rounded
         ones too. The approximate methods have no guarantee. "exact" uses no grid, and needs
         a numeric `alpha`.
-    grid : int, array-like or Grid, default=100
+    grid : int, array-like, Grid or RangeGrid, default=100
         The number of equal cells over the range of the training `y`, or the trial values.
-    tails : {"open", "clip"}, default="open"
-        Whether the outer cells reach to infinity, or end half a step out.
+    tails : {"auto", "open", "clip"}, default="auto"
+        With "open" the outer cells reach to infinity, and with "clip" they end half a step out.
+        "auto" is "open", but for a row whose prediction is in an outer cell of a grid from the
+        data: then cells go on beyond that end. The approximate methods ignore it.
     rounding : {"nearest", "random"}, default="nearest"
     tol : float, default=1e-10
         The largest violation of an optimality condition that is accepted, in standard
@@ -64,6 +59,9 @@ class ConformalLasso(ConformalBase):
         For random rounding.
     verbose : bool, default=False
         Show a progress bar when predicting.
+    target_transform : {None, "auto", "log", "log1p", "sqrt"}, default=None
+        Work on this function of the response, and map the answers back. "auto" chooses from the
+        skew of each refit's n + 1 responses, and needs `alpha="scaled"`.
 
     Attributes
     ----------
@@ -95,13 +93,14 @@ class ConformalLasso(ConformalBase):
         standardize: bool = True,
         method: str = "cpdm",
         grid: GridLike = 100,
-        tails: str = "open",
+        tails: str = "auto",
         rounding: str = "nearest",
         tol: float = 1e-10,
         max_iter: int = 1000,
         n_jobs: int | None = None,
         random_state: Seed = None,
         verbose: bool = False,
+        target_transform: str | None = None,
     ) -> None:
         self.alpha = alpha
         self.l1_ratio = l1_ratio
@@ -116,55 +115,43 @@ class ConformalLasso(ConformalBase):
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
+        self.target_transform = target_transform
 
-    def _fit(self, X: Table, y: ArrayLike) -> None:
+    def _check_training_rows(self, X: Table) -> Table:
+        check_memory_to_fit(X)
+        return training_matrix(self, X)
+
+    def _check_rows(self, X: Table) -> Table:
+        return matching_matrix(self, X)
+
+    def _fit(self, X: Table, targets: Sequence[Target], calibration: Calibration) -> LassoRefitter:
+        generator = check_seed(self.random_state)
         discretization = Discretization.check(
-            self.method, (*GRID_METHODS, "exact"), self.grid, self.tails, self.rounding
+            self.method, METHODS, self.grid, self.tails, self.rounding, X.shape[0], generator
         )
         centred = check_flag("fit_intercept", self.fit_intercept)
-        generator = check_seed(self.random_state)
-        check_memory("Fitting this X", memory_needed(X))
-        if self._is_plain(X):
-            self.n_features_in_ = X.shape[1]
-        else:
-            X = validate_data(self, X, accept_sparse=["csc", "csr"], **_ARRAY_OPTIONS)
-        responses = self._check_training_responses(y, X.shape[0])
         penalty = Penalty.check(
             self.alpha, self.l1_ratio, self.standardize, self.tol, self.max_iter, X.shape
         )
-        if self.method == "exact" and penalty.alpha is None:
+        if not discretization.method.has_grid and penalty.alpha is None:
             raise ValueError("method='exact' needs a numeric alpha; got alpha='scaled'.")
-
-        refitter = LassoRefitter(
-            Design.of(X, centred), discretization.plan(responses, generator), penalty
-        )
-        self._refitter = refitter
-        self.coef_, self.intercept_ = refitter.coef, refitter.intercept
-        self.alpha_, self.n_iter_ = refitter.alpha, max(refitter.n_rounds, 1)
-        if not refitter.converged:
-            warnings.warn(
-                "The solver did not converge on the training rows. Raise max_iter, or rescale X.",
-                ConvergenceWarning,
-                stacklevel=3,
+        if self.target_transform == "auto" and penalty.alpha is not None:
+            raise ValueError(
+                "A numeric alpha has no fixed units under target_transform='auto'. Use "
+                "alpha='scaled', or name the transform."
             )
 
-    def predict(self, X: Table) -> Floats:
-        """Predict with the plain fit on the unrounded training rows; shape `(m,)`."""
-        X = self._test_rows(X)
-        # einsum uses one core, and sums each row alike whatever the other rows are.
-        products = X @ self.coef_ if sparse.issparse(X) else np.einsum("ij,j->i", X, self.coef_)
-        return np.asarray(products + self.intercept_)
-
-    def _check_rows(self, X: Table) -> Table:
-        if not (self._is_plain(X) and X.shape[1] == self.n_features_in_):
-            X = self._validate_rows(X, accept_sparse="csr", **_ARRAY_OPTIONS)
-        check_magnitude("X", X.data if sparse.issparse(X) else X)
-        return X
-
-    def _is_plain(self, X: Table) -> bool:
-        """Whether `validate_data` would pass X as it is. It costs more than a row's sweep."""
-        is_matrix = type(X) is np.ndarray and X.ndim == 2 and X.size > 0 and X.dtype == np.float64
-        return is_matrix and not hasattr(self, "feature_names_in_")
+        plans = [discretization.plan(target) for target in targets]
+        refitter = LassoRefitter(Design.of(X, centred), plans, penalty)
+        plain = refitter.fits[0]
+        self.coef_, self.intercept_ = plain.coef, plain.intercept
+        self.alpha_, self.n_iter_ = plain.alpha, max(plain.n_rounds, 1)
+        if not plain.converged:
+            warn(
+                "The solver did not converge on the training rows. Raise max_iter, or rescale X.",
+                ConvergenceWarning,
+            )
+        return refitter
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

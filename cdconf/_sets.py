@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cdconf._checks import as_floats, check_responses
-from cdconf._types import Floats, Indices
+from cdconf._utils.checks import as_floats, check_responses
+from cdconf._utils.types import Floats, Indices
 
 _ROWS_SHOWN = 10
 _INTERVALS_SHOWN = 4

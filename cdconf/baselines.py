@@ -6,7 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from cdconf._checks import (
+from cdconf._conformal.levels import check_level, warn_too_few_rows
+from cdconf._lasso import ConformalLasso
+from cdconf._models.generic.estimators import predictions_of, seeded_clone
+from cdconf._models.generic.split import calibration_rows, fit_split
+from cdconf._utils.checks import (
     as_floats,
     as_matrix,
     check_magnitude,
@@ -14,12 +18,8 @@ from cdconf._checks import (
     check_responses,
     check_seed,
 )
-from cdconf._estimators import predictions_of, seeded_clone
-from cdconf._lasso import ConformalLasso
-from cdconf._levels import check_level, warn_too_few_rows
-from cdconf._rows import as_table, copy_rows, count_rows
-from cdconf._split import calibration_rows, fit_split
-from cdconf._types import Floats, Seed, Table
+from cdconf._utils.tables import as_table, copy_rows, count_rows
+from cdconf._utils.types import Floats, Seed, Table
 
 __all__ = ["oracle_interval", "parametric_interval", "split_interval"]
 
@@ -78,7 +78,8 @@ def split_interval(
     check_magnitude("y", y)
     split = fit_split(seeded_clone(estimator, generator), X, y, level, generator)
     if split is None:
-        warn_too_few_rows(level, calibration_rows(len(y)), "calibration", stacklevel=2)
+        asked = f"confidence_level={float(level)}"
+        warn_too_few_rows(asked, level, calibration_rows(len(y)), "calibration")
         return _around(np.zeros(count_rows(X_new)), np.inf)
     fitted, radius = split
     return _around(predictions_of(fitted, copy_rows(X_new)), radius)

@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cdconf._base import ConformalBase
-from cdconf._checks import check_magnitude, check_responses, refusal
-from cdconf._extras import require_matplotlib
-from cdconf._levels import check_level
-from cdconf._rows import as_table, count_rows, take_rows
+from cdconf._conformal.levels import check_level
 from cdconf._sets import PredictionSets
-from cdconf._types import Floats, Table
+from cdconf._utils.checks import check_magnitude, check_responses, refusal
+from cdconf._utils.extras import require_matplotlib
+from cdconf._utils.tables import as_table, count_rows, take_rows
+from cdconf._utils.types import Floats, Table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

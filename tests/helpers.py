@@ -1,6 +1,8 @@
 """Data and comparisons that several test modules use."""
 
 import copy
+from dataclasses import replace
+from fractions import Fraction
 from pathlib import Path
 from typing import ClassVar
 
@@ -11,7 +13,8 @@ from hypothesis import strategies as st
 from sklearn.base import BaseEstimator, RegressorMixin
 
 from cdconf import ConformalLasso, ConformalRegressor, Grid
-from cdconf._lasso_refitter import LassoRefitter
+from cdconf._conformal.sides import ABSOLUTE
+from cdconf._models.lasso.refitter import LassoRefitter
 
 DATA = Path(__file__).with_name("data")
 GRID_METHODS = ["cpdm", "cpdd", "approximate", "approximate_cell"]
@@ -94,16 +97,22 @@ def problems(draw, *, most_rows, most_columns, most_cells, methods=GRID_METHODS,
     return X, y, X_new, options
 
 
+def refitter_of(model):
+    return model._procedure.refitter
+
+
 def variant(model, **switches):
     """The same fitted model, with one of the refitter's shortcuts switched off."""
-    other, refitter = copy.copy(model), model._refitter
-    other._refitter = LassoRefitter(refitter.design, refitter.plan, refitter.penalty, **switches)
+    other, old = copy.copy(model), refitter_of(model)
+    refitter = LassoRefitter(old.design, old.plans, old.penalty, **switches)
+    other._procedure = replace(model._procedure, refitter=refitter)
     return other
 
 
-def count_refits(model, X, level=0.9):
-    ranks = [oracle.rank(level, len(model._refitter.plan.y))]
-    return model._refitter.build_sets(X, 0, ranks).n_refits
+def count_refits(model, X, level=0.9, score=ABSOLUTE, strata=None, shift_weight=None):
+    standing = model._procedure.calibration.standing_of(len(X), strata, shift_weight)
+    request = {score: [Fraction(str(level))]}
+    return model._procedure.sets(X, np.arange(len(X)), standing, request)[1].n_refits
 
 
 def assert_same_sets(actual, expected, atol, rtol=0.0):
@@ -113,6 +122,7 @@ def assert_same_sets(actual, expected, atol, rtol=0.0):
 
 
 def assert_matches_definition(X, y, X_new, level=0.8, **options):
+    options = {"tails": "open"} | options
     sets = ConformalLasso(**options).fit(X, y).predict_set(X_new, level)
     expected = [oracle.prediction_set(X, y, x, level, **options) for x in X_new]
     assert_same_sets(sets, expected, atol=1e-6 * np.std(y))

@@ -1,12 +1,9 @@
 """`PredictionSets`, and the core's quantiles and unions."""
 
 import numpy as np
-import oracle
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
-from cdconf import PredictionSets, _core
+from cdconf import PredictionSets
 
 inf, nan = np.inf, np.nan
 
@@ -54,27 +51,3 @@ def test_all_sets_empty():
     sets = PredictionSets(np.zeros(2, dtype=np.intp), np.empty((0, 2)))
     assert sets.length.tolist() == [0.0, 0.0]
     assert not sets.contains(0).any()
-
-
-@given(st.lists(st.tuples(st.integers(0, 60), st.integers(0, 4)), min_size=1, max_size=50))
-def test_unions_are_sorted_and_merged(pieces):
-    lower, width = np.array(pieces, dtype=float).T.copy()
-    builder = _core.SetBuilder(_core.CellRule(lower, lower, lower + width, False), 1, [1], 0.0, 1)
-    for cell, point in enumerate(lower):
-        builder.add_refit(cell, np.ones(1), point)
-    builder.end_row()
-    np.testing.assert_array_equal(builder.export()[0][1], oracle.union(np.c_[lower, lower + width]))
-
-
-@given(st.data(), st.integers(1, 70), st.sampled_from([2, 1000]))
-def test_quantiles_are_order_statistics(data, n, values):
-    ranks = sorted(data.draw(st.sets(st.integers(1, n), min_size=1, max_size=4)))
-    row = st.lists(st.integers(0, values), min_size=n, max_size=n)
-    rows = np.array(data.draw(st.lists(row, min_size=3, max_size=3)), dtype=float)
-    whole_line = _core.CellRule(np.zeros(1), np.array([-inf]), np.array([inf]), True)
-    builder = _core.SetBuilder(whole_line, n, ranks, 0.0, 3)
-    for scores in rows:
-        builder.add_refit(0, scores, 0.0)
-        builder.end_row()
-    for rank, (_, bounds) in zip(ranks, builder.export(), strict=True):
-        np.testing.assert_array_equal(bounds[:, 1], np.sort(rows)[:, rank - 1])

@@ -2,9 +2,8 @@
 
 from typing import Any
 
-from cdconf._levels import check_level, rank_of
-
-from .workloads import DEFAULT_MODEL, LEVEL, OTHER_DATA, Workload, paper
+from .solves import solves_per_row
+from .workloads import DEFAULT_MODEL, OTHER_DATA, Workload, paper
 
 
 class _Job:
@@ -20,8 +19,7 @@ class _Job:
 
     def track_solves_per_row(self, *_: object) -> float:
         model = self.work.model(**self.options).fit(self.work.X, self.work.y)
-        rows, rank = self.work.X_new[:20], rank_of(check_level(LEVEL), len(self.work.y))
-        return float(model._refitter.build_sets(rows, 0, [rank]).n_refits / rows.shape[0])
+        return solves_per_row(model, self.work.X_new[:20])
 
     track_solves_per_row.unit = "solves"  # type: ignore[attr-defined]
 

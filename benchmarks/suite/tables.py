@@ -3,7 +3,7 @@
 import numpy as np
 from sklearn.datasets import load_diabetes
 
-from cdconf._types import Floats
+from .aliases import Floats
 
 # By name: the R package, the response, and columns that are not features.
 SOURCES = {

@@ -9,9 +9,9 @@ from scipy import signal, sparse
 from sklearn.linear_model import LassoCV
 
 from cdconf import ConformalLasso
-from cdconf._types import Floats, Table
 from cdconf.datasets import make_paper_data, paper_alpha, paper_mean
 
+from .aliases import Floats, Table
 from .tables import load_table
 
 GRID = 160

@@ -13,7 +13,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from tqdm.auto import tqdm
 
-from cdconf._checks import (
+from cdconf._conformal.levels import check_level, rank_of, rows_needed
+from cdconf._grid import MOST_POINTS
+from cdconf._paper.experiment import GRID_SIZES, LEVEL, SAMPLE_SIZES, Case, paper_cases
+from cdconf._utils.checks import (
     as_matrix,
     check_choice,
     check_flag,
@@ -23,10 +26,7 @@ from cdconf._checks import (
     check_responses,
     refusal,
 )
-from cdconf._experiment import GRID_SIZES, LEVEL, SAMPLE_SIZES, Case, paper_cases
-from cdconf._grid import MOST_POINTS
-from cdconf._levels import check_level, rank_of, rows_needed
-from cdconf._types import Floats
+from cdconf._utils.types import Floats
 from cdconf.parity._report import Comparison, Report
 from cdconf.parity._session import Answer, Call, Job, run_script
 from cdconf.parity._setup import find_script

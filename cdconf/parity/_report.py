@@ -4,7 +4,7 @@ import math
 import statistics
 from dataclasses import dataclass
 
-from cdconf._experiment import METHODS
+from cdconf._paper.experiment import METHODS
 from cdconf.parity._setup import KNOWN_SHA256
 
 MOST_LISTED = 20

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
-from cdconf._experiment import Case, Run
+from cdconf._paper.experiment import Case, Run
 from cdconf.parity._setup import SCRIPT_SOURCE, SetupError, check_rpy2, r_version, rpy2_fix
 
 SECONDS_TO_START = 120

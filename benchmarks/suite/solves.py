@@ -1,0 +1,24 @@
+"""Counts of refits, which no public method gives."""
+
+import math
+from typing import Any
+from unittest import mock
+
+from .workloads import LEVEL
+
+
+def solves_per_row(model: Any, rows: Any, level: Any = LEVEL, **options: Any) -> float:
+    """`options` are those of `predict_set`."""
+    if not hasattr(model, "_procedure"):  # asv also runs this on version 0.1
+        ranks = [math.ceil(level * (len(model._refitter.plan.y) + 1))]
+        return float(model._refitter.build_sets(rows, 0, ranks).n_refits / rows.shape[0])
+    refitter, efforts = model._procedure.refitter, []
+    build_sets = refitter.build_sets
+
+    def counted(*arguments: Any) -> Any:
+        efforts.append(build_sets(*arguments))
+        return efforts[-1]
+
+    with mock.patch.object(refitter, "build_sets", counted):
+        model.predict_set(rows, level, **options)
+    return float(sum(effort.n_refits for effort in efforts) / rows.shape[0])

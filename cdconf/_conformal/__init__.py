@@ -1,0 +1,1 @@
+"""The conformal half: cells, scores, thresholds and sets. It knows no model."""

@@ -1,0 +1,199 @@
+"""Which training rows a test row is ranked among, and with what weights.
+
+A response is accepted if the weight of the scores strictly below the test row's is less than the
+level times the weight of them all, its own included. Without shift weights each row weighs 1.
+"""
+
+import math
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cdconf._conformal.levels import rank_of, rows_needed, share_of, warn_too_few_rows
+from cdconf._conformal.row_values import check_labels, check_weights, show_labels
+from cdconf._utils.types import Floats, Indices
+from cdconf._utils.warn import warn
+
+# Weights are rounded to whole multiples of a power of two, with a total below 2 to this power.
+# Sums are then exact in any order, and equal weights give exactly the unweighted answer.
+WEIGHT_BITS = 51
+
+
+class Ranks(NamedTuple):
+    """What the compiled rule needs for some test rows. Rows that are alike share an *entry*."""
+
+    n_training: int
+    n_rows: int
+    members: Indices | None  # the training rows, stratum by stratum; None without strata
+    weights: Floats | None  # in the order of `members`
+    entry: Indices | None  # by test row; None if all have entry 0
+    limits: Indices  # by entry: where its peers start and stop in `members`
+    totals: Floats  # by entry: its peers' weight
+    own_weights: Floats  # by entry
+    needed: Floats  # by entry, then level: the running weight at the threshold
+
+
+@dataclass(frozen=True)
+class Standing:
+    """Each test row's stratum, as a place in `Calibration.labels`, and its shift weight."""
+
+    n_rows: int
+    strata: Indices | None = None  # unseen strata get the places after the known ones
+    weights: Floats | None = None
+    unseen: Sequence[Hashable] = ()
+
+    def take(self, rows: slice | Indices) -> "Standing":
+        n_rows = len(range(self.n_rows)[rows]) if isinstance(rows, slice) else len(rows)
+        strata = None if self.strata is None else self.strata[rows]
+        return Standing(n_rows, strata, None if self.weights is None else self.weights[rows])
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """The training rows' strata and shift weights, if any. Its fields are pickled."""
+
+    n_training: int
+    labels: list[Hashable] | None = None
+    strata: Indices | None = None  # by training row: a place in `labels`
+    weights: Floats | None = None
+
+    @classmethod
+    def check(cls, n_rows: int, strata: Any, shift_weight: Any) -> "Calibration":
+        labels, codes = (None, None) if strata is None else check_labels(strata, n_rows, {})
+        weights = None if shift_weight is None else check_weights(shift_weight, n_rows)
+        if weights is not None and not weights.any():
+            raise ValueError("shift_weight is all zero; some training row must have weight.")
+        return cls(n_rows, labels, codes, weights)
+
+    @property
+    def is_plain(self) -> bool:
+        return self.strata is None and self.weights is None
+
+    def standing_of(self, n_rows: int, strata: Any, shift_weight: Any) -> Standing:
+        _check_given_alike("strata", self.strata, strata)
+        _check_given_alike("shift_weight", self.weights, shift_weight)
+        unseen, codes = ((), None) if strata is None else check_labels(strata, n_rows, self._places)
+        weights = None if shift_weight is None else check_weights(shift_weight, n_rows)
+        return Standing(n_rows, codes, weights, unseen)
+
+    def ranks(self, standing: Standing, levels: Sequence[Fraction]) -> Ranks:
+        """`levels` must increase."""
+        strata, entry = self._strata_of(standing), None
+        if standing.weights is not None:
+            entry, own = np.arange(standing.n_rows), self._own_weights(standing)
+        elif standing.strata is not None:
+            strata, entry = np.unique(strata, return_inverse=True)
+            own = np.ones(len(strata))
+        else:
+            strata, own = strata[:1], np.ones(1)
+        totals = self._totals[strata]
+        sums = [int(a) + int(b) for a, b in zip(totals.tolist(), own.tolist(), strict=True)]
+        needed = [[max(share_of(level, total), 1) for level in levels] for total in sums]
+        return Ranks(
+            self.n_training,
+            standing.n_rows,
+            self._members,
+            self._whole_weights,
+            entry,
+            self._limits[strata],
+            totals,
+            own,
+            np.array(needed, dtype=np.float64),
+        )
+
+    def fewest_peers(self, level: Fraction) -> int:
+        """The size of the smallest stratum whose sets are not the whole line, if there is one."""
+        enough = self._sizes[self._sizes >= rows_needed(level)]
+        return int(enough.min() if len(enough) else self._sizes.max())
+
+    def warn_of_whole_lines(self, standing: Standing, level: Fraction, asked: str) -> None:
+        """Warn once if some rows have no threshold at `level`, which the caller `asked` for."""
+        if self.is_plain:
+            if rank_of(level, self.n_training) > self.n_training:
+                warn_too_few_rows(asked, level, self.n_training, "training")
+            return
+        ranks = self.ranks(standing, [level])
+        lacking = (ranks.needed[:, 0] > ranks.totals)[ranks.entry]
+        if not lacking.any():
+            return
+        cause = "a shift weight that is too large against the training rows' total"
+        if standing.strata is not None and self.labels is not None:
+            known = [*self.labels, *standing.unseen]
+            names = show_labels([known[place] for place in np.unique(standing.strata[lacking])])
+            if self.weights is None:
+                cause = f"strata of fewer than {rows_needed(level)} training rows: {names}"
+            else:
+                cause += f" in their stratum: {names}"
+        warn(
+            f"At {asked}, {lacking.sum()} of {standing.n_rows} rows get the whole line, since they "
+            f"have {cause}. Lower the level, or add training rows like them."
+        )
+
+    def _strata_of(self, standing: Standing) -> Indices:
+        """With one empty stratum for all the unseen ones."""
+        if standing.strata is None:
+            return np.zeros(standing.n_rows, dtype=np.intp)
+        return np.minimum(standing.strata, len(self._sizes) - 1)
+
+    def _own_weights(self, standing: Standing) -> Floats:
+        assert standing.weights is not None
+        with np.errstate(over="ignore"):
+            scaled = np.ldexp(standing.weights, self._exponents[self._strata_of(standing)])
+        capped: Floats = np.minimum(np.rint(scaled), 1e300)
+        return capped
+
+    @cached_property
+    def _places(self) -> dict[Hashable, int]:
+        return {label: place for place, label in enumerate(self.labels or ())}
+
+    @cached_property
+    def _codes(self) -> Indices:
+        return np.zeros(self.n_training, dtype=np.intp) if self.strata is None else self.strata
+
+    @cached_property
+    def _sizes(self) -> Indices:
+        """By stratum, as are the arrays below; the last one is empty."""
+        return np.append(np.bincount(self._codes), 0)
+
+    @cached_property
+    def _limits(self) -> Indices:
+        stops = np.cumsum(self._sizes)
+        limits = np.column_stack([stops - self._sizes, stops])
+        limits[-1] = 0
+        return limits
+
+    @cached_property
+    def _exponents(self) -> Any:
+        assert self.weights is not None
+        largest = np.zeros(len(self._sizes))
+        np.maximum.at(largest, self._codes, self.weights)
+        return WEIGHT_BITS - math.ceil(math.log2(self.n_training)) - np.frexp(largest)[1]
+
+    @cached_property
+    def _totals(self) -> Floats:
+        if self._whole_weights is None:
+            return self._sizes.astype(np.float64)
+        totals = np.bincount(np.sort(self._codes), self._whole_weights, len(self._sizes))
+        return totals.astype(np.float64)
+
+    @cached_property
+    def _members(self) -> Indices | None:
+        return None if self.strata is None else np.argsort(self.strata, kind="stable")
+
+    @cached_property
+    def _whole_weights(self) -> Floats | None:
+        if self.weights is None:
+            return None
+        whole: Floats = np.rint(np.ldexp(self.weights, self._exponents[self._codes]))
+        return whole if self._members is None else whole[self._members]
+
+
+def _check_given_alike(name: str, in_fit: object, now: object) -> None:
+    if in_fit is not None and now is None:
+        raise ValueError(f"{name} was given to fit, so each test row needs its own: pass {name}.")
+    if in_fit is None and now is not None:
+        raise ValueError(f"{name} was not given to fit. Fit again with the training rows' {name}.")

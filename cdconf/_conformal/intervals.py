@@ -1,0 +1,57 @@
+"""Operations on the sets of many rows at once."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cdconf._utils.types import Floats, Indices
+
+
+class FlatSets(NamedTuple):
+    """Sorted, disjoint, closed intervals, row after row."""
+
+    counts: Indices  # by row
+    bounds: Floats  # by interval: low and high
+
+    @property
+    def owners(self) -> Indices:
+        return np.repeat(np.arange(len(self.counts)), self.counts)
+
+    def cut(self, low: float, high: float) -> "FlatSets":
+        kept = (self.bounds[:, 0] <= high) & (self.bounds[:, 1] >= low)
+        counts = np.bincount(self.owners[kept], minlength=len(self.counts))
+        return FlatSets(counts, np.clip(self.bounds[kept], low, high))
+
+    def mapped(self, increasing: Callable[[Floats], Floats]) -> "FlatSets":
+        return FlatSets(self.counts, increasing(self.bounds))
+
+
+def concatenate(parts: Sequence[FlatSets]) -> FlatSets:
+    if len(parts) == 1:
+        return parts[0]
+    counts, bounds = zip(*parts, strict=True)
+    return FlatSets(np.concatenate(counts), np.concatenate(bounds))
+
+
+def union(parts: Sequence[FlatSets]) -> FlatSets:
+    """Intervals with no float between them merge."""
+    with np.errstate(over="ignore"):
+        return _covered(parts, 1, lambda highs: np.nextafter(highs, np.inf))
+
+
+def intersection(parts: Sequence[FlatSets]) -> FlatSets:
+    return parts[0] if len(parts) == 1 else _covered(parts, len(parts), lambda highs: highs)
+
+
+def _covered(parts: Sequence[FlatSets], depth: int, reach: Callable[[Floats], Floats]) -> FlatSets:
+    """The values in at least `depth` of a row's intervals, each taken to end at `reach(high)`."""
+    owners = np.tile(np.concatenate([part.owners for part in parts]), 2)
+    lows, highs = np.concatenate([part.bounds for part in parts]).T
+    steps = np.repeat([1, -1], len(lows))
+    order = np.lexsort((-steps, np.append(lows, reach(highs)), owners))
+    values, steps = np.append(lows, highs)[order], steps[order]
+    inside = np.cumsum(steps)
+    opens, closes = (steps > 0) & (inside == depth), (steps < 0) & (inside == depth - 1)
+    counts = np.bincount(owners[order][opens], minlength=len(parts[0].counts))
+    return FlatSets(counts, np.column_stack([values[opens], values[closes]]))

@@ -1,0 +1,39 @@
+"""Which side of the prediction a set bounds."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import NamedTuple
+
+from cdconf._utils.checks import check_choice
+
+
+class Score(NamedTuple):
+    """The larger of `first` and `second` times the signed residual; `score.pxd` computes it."""
+
+    first: float
+    second: float
+
+
+ABSOLUTE, EXCESS, SHORTFALL = Score(1, -1), Score(1, 1), Score(-1, -1)
+
+
+@dataclass(frozen=True)
+class Side:
+    """The intersection of one set for each score. They share the error rate equally."""
+
+    scores: tuple[Score, ...]
+
+    def level_of_each(self, level: Fraction) -> Fraction:
+        return level if len(self.scores) == 1 else 1 - (1 - level) / len(self.scores)
+
+
+SIDES = {
+    "both": Side((ABSOLUTE,)),
+    "upper": Side((EXCESS,)),
+    "lower": Side((SHORTFALL,)),
+    "equal_tails": Side((EXCESS, SHORTFALL)),
+}
+
+
+def check_side(side: object) -> Side:
+    return SIDES[check_choice("side", side, tuple(SIDES))]

@@ -1,0 +1,191 @@
+"""Fitting and storing, which all estimators share."""
+
+from abc import ABCMeta, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.exceptions import NotFittedError
+from sklearn.utils.validation import column_or_1d
+
+from cdconf._conformal.calibration import Calibration
+from cdconf._conformal.transforms import Stretches, Target
+from cdconf._models.procedure import Procedure
+from cdconf._models.protocol import Refitter
+from cdconf._utils.checks import (
+    as_floats,
+    check_magnitude,
+    check_responses,
+    check_sparse_indices,
+    check_variation,
+    is_integer,
+    refusal,
+)
+from cdconf._utils.chunks import check_jobs
+from cdconf._utils.storage import FORMAT, upgraded
+from cdconf._utils.tables import count_rows
+from cdconf._utils.types import Floats, Table
+
+# What to do instead, for the arguments that other estimators' `fit` takes.
+_INSTEAD = {
+    "sample_weight": (
+        "Compute weights from X or y inside the estimator's own fit. For test rows from another "
+        "population, use shift_weight."
+    ),
+    "groups": (
+        "Make the groups a column of X, and split by it inside the estimator. For coverage within "
+        "each group, use strata."
+    ),
+    "eval_set": (
+        "Let the estimator hold out its own rows (as validation_fraction does), or fix the number "
+        "of rounds."
+    ),
+}
+
+
+class FittedEstimator(RegressorMixin, BaseEstimator, metaclass=ABCMeta):  # type: ignore[misc]
+    """A subclass checks its rows and makes its `Refitter`."""
+
+    n_jobs: int | None
+    verbose: bool
+    target_transform: str | None
+    _procedure: Procedure
+    _refitter_class: ClassVar[type[Refitter]]
+    _added_in_format_2: ClassVar[Mapping[str, Any]] = {"target_transform": None}
+
+    @abstractmethod
+    def _check_training_rows(self, X: Table) -> Table:
+        """Return the training rows as `_fit` takes them, and record their columns."""
+
+    @abstractmethod
+    def _fit(self, X: Table, targets: Sequence[Target], calibration: Calibration) -> Refitter:
+        """Check the arguments, and set the public attributes from the first target's plain fit."""
+
+    @abstractmethod
+    def _check_rows(self, X: Table) -> Table:
+        """Return test rows as the refitter takes them."""
+
+    def fit(
+        self,
+        X: Table,
+        y: ArrayLike,
+        *,
+        strata: Any = None,
+        shift_weight: ArrayLike | None = None,
+        **unsupported: object,
+    ) -> Self:
+        """Keep a copy of the training rows, and make the plain fit.
+
+        If this fails, the estimator is left as it was.
+
+        Parameters
+        ----------
+        X : table of shape (n, p)
+            The training rows: an array, a frame or a sparse matrix.
+        y : array-like of shape (n,)
+            Their responses.
+        strata : array-like of shape (n,), optional
+            A hashable label for each row. A test row is then ranked among the training rows
+            with its label, so the guarantee holds within each stratum.
+        shift_weight : array-like of shape (n,), optional
+            At each row, the density of the test features over that of the training features, up
+            to a constant. It never enters the fit, and so is no `sample_weight`.
+        **unsupported : dict
+            Any other argument is refused, with the reason.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+
+        Raises
+        ------
+        ValueError
+            If the data or an argument of the estimator is not valid.
+        TypeError
+            For `sample_weight`, `groups`, `eval_set` and the like, which a refit cannot take.
+        MemoryError
+            If the fit would not fit in memory.
+
+        Examples
+        --------
+        >>> from sklearn.datasets import load_diabetes
+        >>> from cdconf import ConformalLasso
+        >>> X, y = load_diabetes(return_X_y=True)
+        >>> ConformalLasso().fit(X, y, strata=X[:, 1] > 0)
+        ConformalLasso()
+        """
+        for name in unsupported:
+            advice = _INSTEAD.get(name, "Make it an argument of the estimator's constructor.")
+            raise TypeError(
+                f"fit cannot take {name}. Every prediction refits on the training rows and the "
+                f"test row, all treated alike, so a refit gets only X and y. {advice}"
+            )
+        before = dict(vars(self))
+        try:
+            self._fit_procedure(X, y, strata, shift_weight)
+        except BaseException:
+            self.__dict__ = before
+            raise
+        return self
+
+    def _fit_procedure(self, X: Table, y: ArrayLike, strata: Any, shift_weight: Any) -> None:
+        self._check_run_options()
+        check_sparse_indices(X)
+        X = self._check_training_rows(X)
+        responses = self._check_training_responses(y, count_rows(X))
+        calibration = Calibration.check(len(responses), strata, shift_weight)
+        stretches = Stretches.of(self.target_transform, responses)
+        targets = [Target(each, each.checked("y", responses)) for each in stretches.transforms]
+        self._procedure = Procedure(self._fit(X, targets, calibration), stretches, calibration)
+        self.target_transform_ = stretches.transforms[0].name
+        plan = self._procedure.refitter.plans[0]
+        has_grid = plan.method.has_grid
+        self.grid_ = stretches.transforms[0].inverse(plan.points.copy()) if has_grid else None
+
+    def _check_training_responses(self, y: ArrayLike, n_rows: int) -> Floats:
+        if y is None:
+            raise ValueError(
+                f"{type(self).__name__} requires y to be passed, but the target y is None."
+            )
+        responses = as_floats("y", y)
+        if responses.shape == (n_rows, 1):
+            responses = column_or_1d(responses, warn=True)
+        responses = check_responses("y", responses, n_rows)
+        check_magnitude("y", responses)
+        check_variation("y", responses.min(keepdims=True), responses.max(keepdims=True))
+        return responses
+
+    def _check_run_options(self) -> None:
+        check_jobs(self.n_jobs)
+        if not (isinstance(self.verbose, bool | np.bool_) or is_integer(self.verbose)):
+            raise refusal("verbose", "True or False", self.verbose)
+
+    def _test_rows(self, X: Table) -> Table:
+        self._check_fitted()
+        check_sparse_indices(X)
+        return self._check_rows(X)
+
+    def _check_fitted(self) -> None:
+        if not self.__sklearn_is_fitted__():
+            raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call `fit` first.")
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return "_procedure" in vars(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        attributes = dict(vars(self))
+        procedure = attributes.pop("_procedure", None)
+        return {
+            "format": FORMAT,
+            "attributes": attributes,
+            "procedure": None if procedure is None else procedure.export(),
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = upgraded(state, self._added_in_format_2)
+        self.__dict__.update(state["attributes"])
+        if state["procedure"] is not None:
+            self._procedure = Procedure.restore(self._refitter_class, state["procedure"])

@@ -1,0 +1,1 @@
+"""What gives the residuals of a refit, and the procedure that turns them into answers."""

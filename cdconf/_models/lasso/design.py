@@ -1,0 +1,86 @@
+"""The training matrix, in the layout that the core reads."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from cdconf._utils.checks import check_magnitude, check_variation
+from cdconf._utils.types import Floats, Indices, Table
+
+
+@dataclass(frozen=True)
+class Design:
+    """A private copy of X, column by column. Its fields are pickled.
+
+    A column's mean is `pivot + remainder`. It is held in two parts, each subtracted in
+    turn, so that a mean far above the spread costs no digits. If `centred`, dense columns
+    are stored less both parts, and sparse ones less `pivot`, which is zero for those that
+    are mostly zeros.
+    """
+
+    n_rows: int
+    values: Floats
+    row_index: Indices | None  # with `column_start`, as in CSC; None if dense
+    column_start: Indices | None
+    pivot: Floats
+    remainder: Floats
+    squares: Floats  # each column's sum of squares about its mean
+    centred: bool
+
+    @classmethod
+    def of(cls, X: Table, centred: bool) -> "Design":
+        return _sparse_design(X, centred) if sparse.issparse(X) else _dense_design(X, centred)
+
+    @property
+    def means(self) -> Floats:
+        return self.pivot + self.remainder
+
+
+def _dense_design(X: Any, centred: bool) -> Design:
+    columns = np.array(X.T, dtype=np.float64, order="C")
+    low, high = columns.min(axis=1), columns.max(axis=1)
+    check_magnitude("X", np.append(low, high))
+    check_variation("A column of X", low, high)
+    pivot = np.where(low == high, low, columns.mean(axis=1))
+    columns -= pivot[:, None]
+    remainder = columns.mean(axis=1)
+    columns -= remainder[:, None]
+    squares = np.einsum("ij,ij->i", columns, columns)
+    if not centred:
+        columns[:] = X.T
+    return Design(len(X), columns.ravel(), None, None, pivot, remainder, squares, centred)
+
+
+def _sparse_design(X: Any, centred: bool) -> Design:
+    columns = sparse.csc_array(X, dtype=np.float64, copy=True)
+    columns.sum_duplicates()
+    columns.eliminate_zeros()
+    check_magnitude("X", columns.data)
+    n_rows, n_columns = columns.shape
+    low, high = columns.min(axis=0).toarray().ravel(), columns.max(axis=0).toarray().ravel()
+    check_variation("A column of X", low, high)
+
+    # A column that is at least half zeros has a mean below its spread, so the core can
+    # centre it on the fly. Shifting the others now at most doubles their entries.
+    full = np.flatnonzero(2 * np.diff(columns.indptr) > n_rows)
+    pivot = np.zeros(n_columns)
+    pivot[full] = np.where(low == high, low, columns.sum(axis=0) / n_rows)[full]
+    ones = sparse.csc_array(np.ones((n_rows, 1)))
+    shifted = sparse.csc_array(columns - ones @ sparse.csc_array(pivot[None, :]))
+    counts = np.diff(shifted.indptr)
+    owners = np.repeat(np.arange(n_columns), counts)
+    remainder = np.bincount(owners, shifted.data, n_columns) / n_rows
+    squares = np.bincount(owners, (shifted.data - remainder[owners]) ** 2, n_columns)
+    stored = shifted if centred else columns
+    return Design(
+        n_rows,
+        stored.data,
+        stored.indices.astype(np.intp, copy=False),
+        stored.indptr.astype(np.intp),
+        pivot,
+        remainder,
+        squares + (n_rows - counts) * remainder**2,
+        centred,
+    )

@@ -1,0 +1,132 @@
+"""Refits of the Lasso, in the compiled core."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+
+from cdconf import _core
+from cdconf._conformal.plan import Plan
+from cdconf._models.lasso.design import Design
+from cdconf._models.lasso.penalty import Penalty
+from cdconf._models.protocol import Effort, Refitter, Task
+from cdconf._utils.matrices import dense
+from cdconf._utils.storage import field_values
+from cdconf._utils.threads import one_thread
+from cdconf._utils.types import Floats, Indices, Table
+
+# Keeps a chunk's dense copy to 4 MB or one row, and the usual chunk well under a second.
+VALUES_PER_CHUNK = 500_000
+MOST_ROWS_PER_CHUNK = 2048
+
+UNCONVERGED = (
+    "The solver did not converge for {rows}, so their results may be inaccurate. Raise max_iter, "
+    "or rescale X."
+)
+
+
+class TrainedLasso:
+    """The plain fit on one plan's responses, and the solver that their refits start from."""
+
+    def __init__(
+        self,
+        design: Design,
+        columns: _core.Columns,
+        plan: Plan,
+        penalty: Penalty,
+        gram_limit: int | None,
+    ) -> None:
+        self.solver = solver = _core.Solver(columns, gram_limit=gram_limit)
+        plain = penalty.problem(columns, plan.y, plan.spread, refit=False)
+        solver.train(plain)
+        self.coef = solver.coefficients()
+        self.intercept = plain.centre - float((design.means * self.coef).sum()) * design.centred
+        self.alpha = penalty.alpha or solver.penalty / design.n_rows
+        self.converged, self.n_rounds = solver.converged, solver.n_rounds
+
+        solver.train(penalty.problem(columns, plan.y_fitted, plan.spread, refit=True))
+        solver.prepare_forks()
+        self.dual = None if penalty.alpha else self._dual_point(columns, plan, penalty)
+        self.least_eigenvalue = 0.0 if plan.method.has_grid else self._least_eigenvalue(design)
+
+    def _least_eigenvalue(self, design: Design) -> float:
+        """Of the Gram matrix of the unit columns, if the solver holds it all; else 0."""
+        gram = self.solver.whole_gram()
+        if gram is None or not 0 < len(gram) <= design.n_rows:
+            return 0.0
+        lengths = np.sqrt(gram.diagonal())
+        with one_thread():
+            least = np.linalg.eigvalsh(gram / np.outer(lengths, lengths))[0]
+        return max(float(least) - 1e-9, 0.0)  # less far more than its rounding error
+
+    def _dual_point(self, columns: _core.Columns, plan: Plan, penalty: Penalty) -> _core.DualPoint:
+        """Any residuals give a valid bound on sigma, so a rough fit will do."""
+        alpha = self.solver.penalty / (len(plan.y) + 1) / 2
+        light = replace(penalty, alpha=alpha, refit_rate=0.0, tol=1e-3, max_iter=20)
+        solver = self.solver.fork()
+        solver.train(light.problem(columns, plan.y_fitted, plan.spread, refit=True))
+        return _core.DualPoint(solver)
+
+
+class LassoRefitter(Refitter):
+    """`skip=False` solves every cell, and `gram_limit=0` does without Gram matrices.
+
+    Tests compare the shortcuts against these.
+    """
+
+    prefers = "threads"
+
+    def __init__(
+        self,
+        design: Design,
+        plans: Sequence[Plan],
+        penalty: Penalty,
+        *,
+        skip: bool = True,
+        gram_limit: int | None = None,
+    ) -> None:
+        self.design, self.plans, self.penalty, self.skip = design, plans, penalty, skip
+        self.chunk_rows = min(
+            VALUES_PER_CHUNK // (design.n_rows + len(design.pivot)) + 1, MOST_ROWS_PER_CHUNK
+        )
+        columns = _core.Columns(design)
+        self.fits = [TrainedLasso(design, columns, plan, penalty, gram_limit) for plan in plans]
+
+    def predict(self, X: Table, target: int) -> Floats:
+        fit = self.fits[target]
+        # einsum uses one core, and sums each row alike whatever the other rows are.
+        products = X @ fit.coef if sparse.issparse(X) else np.einsum("ij,j->i", X, fit.coef)
+        return np.asarray(products + fit.intercept)
+
+    def build_sets(self, X: Table, row_numbers: Indices, tasks: Sequence[Task]) -> Effort:
+        rows, effort = dense(X), Effort()
+        for target, builder in tasks:
+            fit = self.fits[target]
+            sweep = _core.Sweep(fit.solver, self.plans[target].y_scored)
+            sweep.build_sets(
+                rows, builder, skip=self.skip, dual=fit.dual, least_eigenvalue=fit.least_eigenvalue
+            )
+            effort.add(_effort_of(sweep, row_numbers))
+        return effort
+
+    def residuals(
+        self, X: Table, row_numbers: Indices, target: int, trial_values: Floats, candidates: Floats
+    ) -> tuple[Floats, Effort]:
+        sweep = _core.Sweep(self.fits[target].solver, self.plans[target].y_scored)
+        residuals = sweep.find_residuals(dense(X), trial_values, candidates)
+        return residuals, _effort_of(sweep, row_numbers)
+
+    def export(self) -> dict[str, Any]:
+        return {"design": field_values(self.design), "penalty": field_values(self.penalty)}
+
+    @classmethod
+    def restore(cls, stored: dict[str, Any], plans: Sequence[Plan]) -> Self:
+        return cls(Design(**stored["design"]), plans, Penalty(**stored["penalty"]))
+
+
+def _effort_of(sweep: _core.Sweep, row_numbers: Indices) -> Effort:
+    effort = Effort(sweep.n_solves)
+    effort.doubt(UNCONVERGED, (int(row_numbers[row]) for row in sweep.unconverged))
+    return effort

@@ -1,0 +1,147 @@
+"""A model joined to the conformal half: the answers for one chunk of test rows."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from cdconf._conformal.calibration import Calibration, Standing
+from cdconf._conformal.intervals import FlatSets, union
+from cdconf._conformal.plan import Plan
+from cdconf._conformal.quantile import p_values
+from cdconf._conformal.rule import SetBuilder
+from cdconf._conformal.sides import Score
+from cdconf._conformal.transforms import Stretches, Transform
+from cdconf._models.protocol import Effort, Refitter, Task
+from cdconf._utils.storage import field_values
+from cdconf._utils.tables import take_rows
+from cdconf._utils.types import Floats, Indices, Table
+
+Request: TypeAlias = Mapping[Score, Sequence[Fraction]]  # increasing levels, for each score
+Answers: TypeAlias = dict[Score, list[FlatSets]]  # the sets at those levels
+
+WHOLE_LINE = -math.inf, math.inf
+
+
+@dataclass(frozen=True, eq=False)
+class Procedure:
+    """All that a fitted estimator needs in order to answer. Workers get it whole."""
+
+    refitter: Refitter
+    stretches: Stretches
+    calibration: Calibration
+
+    def predict(self, X: Table) -> Floats:
+        return self.stretches.transforms[0].inverse(self.refitter.predict(X, 0))
+
+    def coverage_bound(self, level: Fraction) -> float | None:
+        plan = self.refitter.plans[0]
+        if plan.shortfall is None or (plan.n_outside and self.calibration.weights is not None):
+            return None
+        lost = plan.shortfall + plan.n_outside / (self.calibration.fewest_peers(level) + 1)
+        return max(float(level) - lost, 0.0)
+
+    def sets(
+        self, X: Table, row_numbers: Indices, standing: Standing, request: Request
+    ) -> tuple[Answers, Effort]:
+        ranks = {score: self.calibration.ranks(standing, request[score]) for score in request}
+        tasks: dict[Score, list[Task]] = {score: [] for score in request}
+        for target in set(self.stretches.targets):
+            plan, searches = self.refitter.plans[target], self._searches(X, target)
+            wanted = self._wanted(target)
+            for score in request:
+                builder = SetBuilder(plan.cells, ranks[score], score, plan.tie, wanted, searches)
+                tasks[score].append(Task(target, builder))
+        every_task = [task for own in tasks.values() for task in own]
+        effort = self.refitter.build_sets(X, row_numbers, every_task)
+        return {score: self._in_units_of_y(own) for score, own in tasks.items()}, effort
+
+    def p_values(
+        self,
+        X: Table,
+        row_numbers: Indices,
+        standing: Standing,
+        responses: Floats,
+        scores: Sequence[Score],
+    ) -> tuple[Floats, Effort]:
+        """The least of the scores' p-values, times their number; 0 where no cell is."""
+        found, effort = np.zeros(len(responses)), Effort()
+        targets = self.stretches.targets_of(responses)
+        for target in np.unique(targets).tolist():
+            plan, values = self.refitter.plans[target], self.stretches.transforms[target](responses)
+            trial_values, candidates, inside = plan.locate(values, self._searches(X, target))
+            rows = np.flatnonzero(inside & np.isfinite(values) & (targets == target))
+            if len(rows) == 0:
+                continue
+            residuals, cost = self.refitter.residuals(
+                X if len(rows) == len(responses) else take_rows(X, rows),
+                row_numbers[rows],
+                target,
+                trial_values[rows],
+                candidates[rows],
+            )
+            effort.add(cost)
+            ranks = self.calibration.ranks(standing.take(rows), [])
+            least = np.min([p_values(residuals, ranks, score, plan.tie) for score in scores], 0)
+            found[rows] = np.minimum(len(scores) * least, 1)
+        return found, effort
+
+    def _searches(self, X: Table, target: int) -> Floats | None:
+        plan = self.refitter.plans[target]
+        return plan.extension and plan.searches(self.refitter.rough_predictions(X, target))
+
+    def _wanted(self, target: int) -> tuple[float, float]:
+        """A little more than the target's stretches, in its own units."""
+        if len(self.stretches.ends) == 1:
+            return WHOLE_LINE
+        spans, tie = self.stretches.spans(target), self.refitter.plans[target].tie
+        low, high = self.stretches.transforms[target](np.array([spans[0][0], spans[-1][1]]))
+        return low - tie, high + tie
+
+    def _in_units_of_y(self, tasks: Sequence[Task]) -> list[FlatSets]:
+        """By level: the union, over stretches, of their transform's sets cut to them."""
+        exports = [[FlatSets(*sets) for sets in task.builder.export()] for task in tasks]
+        if (
+            len(self.stretches.ends) == 1
+            and self.stretches.transforms[tasks[0].target].name is None
+        ):
+            return exports[0]
+        return [
+            union(
+                [
+                    self.stretches.transforms[task.target].mapped_back(sets).cut(*span)
+                    for task, sets in zip(tasks, level, strict=True)
+                    for span in self.stretches.spans(task.target)
+                ]
+            )
+            for level in zip(*exports, strict=True)
+        ]
+
+    def export(self) -> dict[str, Any]:
+        transforms = [tuple(transform) for transform in self.stretches.transforms]
+        return {
+            "refitter": self.refitter.export(),
+            "plans": [plan.export() for plan in self.refitter.plans],
+            "stretches": field_values(self.stretches) | {"transforms": transforms},
+            "calibration": field_values(self.calibration),
+        }
+
+    @classmethod
+    def restore(cls, refitter_class: type[Refitter], stored: dict[str, Any]) -> "Procedure":
+        plans = [Plan.restore(plan) for plan in stored["plans"]]
+        transforms = tuple(Transform(*each) for each in stored["stretches"]["transforms"])
+        return cls(
+            refitter_class.restore(stored["refitter"], plans),
+            Stretches(**stored["stretches"] | {"transforms": transforms}),
+            Calibration(**stored["calibration"]),
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self.restore, (type(self.refitter), self.export())
+
+    def __sizeof__(self) -> int:
+        # joblib's Dask backend sends an argument once, not with each task, if it is over 1 kB.
+        return 1024 + self.refitter.plans[0].y.nbytes

@@ -1,0 +1,76 @@
+"""What a model must give: the signed residuals of its refits."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple, Self
+
+from cdconf._conformal.plan import Plan
+from cdconf._conformal.rule import SetBuilder
+from cdconf._utils.types import Floats, Indices, Table
+
+
+class Task(NamedTuple):
+    """Sets to build for every row of a chunk, on the responses of `plans[target]`."""
+
+    target: int
+    builder: SetBuilder
+
+
+@dataclass
+class Effort:
+    """What some refits cost, and which rows' answers are in doubt."""
+
+    n_refits: int = 0
+    doubts: dict[str, set[int]] = field(default_factory=dict)  # by warning: row numbers
+
+    def doubt(self, message: str, row_numbers: Iterable[int]) -> None:
+        """The call warns once with `message`, in which "{rows}" becomes a count of rows."""
+        if rows := set(row_numbers):
+            self.doubts.setdefault(message, set()).update(rows)
+
+    def add(self, other: "Effort") -> None:
+        self.n_refits += other.n_refits
+        for message, rows in other.doubts.items():
+            self.doubt(message, rows)
+
+
+class Refitter(ABC):
+    """Holds the training set and refits it with test rows. It is never changed by use.
+
+    It has one plan for each transform of the response, called a *target*, and works in that
+    target's units. `row_numbers` are the rows' places in the user's call, for messages.
+    """
+
+    plans: Sequence[Plan]
+    chunk_rows: int  # the most rows to take at once
+    prefers: Literal["threads", "processes"]
+
+    @abstractmethod
+    def predict(self, X: Table, target: int) -> Floats:
+        """Return the predictions of the plain fit, on the n unrounded training rows."""
+
+    def rough_predictions(self, X: Table, target: int) -> Floats:
+        """Return `predict`, or NaN for a row that only a refit can take."""
+        return self.predict(X, target)
+
+    @abstractmethod
+    def build_sets(self, X: Table, row_numbers: Indices, tasks: Sequence[Task]) -> Effort:
+        """Add each row of `X`, in order, to each task's builder."""
+
+    @abstractmethod
+    def residuals(
+        self, X: Table, row_numbers: Indices, target: int, trial_values: Floats, candidates: Floats
+    ) -> tuple[Floats, Effort]:
+        """Refit each row at its trial value; return shape `(m, n + 1)`.
+
+        A row holds the signed residuals of `y_scored`, then that of its candidate response.
+        """
+
+    @abstractmethod
+    def export(self) -> dict[str, Any]:
+        """Return what `restore` needs beside the plans, without any class of this package."""
+
+    @classmethod
+    @abstractmethod
+    def restore(cls, stored: dict[str, Any], plans: Sequence[Plan]) -> Self: ...

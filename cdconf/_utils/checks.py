@@ -1,0 +1,157 @@
+"""Checks of arguments. Each error names the argument and says what is allowed."""
+
+import math
+import os
+from collections.abc import Callable, Sequence
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+from sklearn.utils import check_random_state
+
+from cdconf._utils.types import Floats, Seed
+
+# Between these, squares and their sums stay well inside float64.
+LARGEST = 1e100
+SMALLEST = 1e-100
+
+
+def refusal(name: str, allowed: str, value: object) -> ValueError:
+    shown = repr(value)
+    if len(shown) > 80:
+        shown = shown[:77] + "..."
+    return ValueError(f"{name} must be {allowed}; got {shown}.")
+
+
+def is_integer(value: object) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool)
+
+
+def check_choice(name: str, value: object, choices: Sequence[str]) -> str:
+    if not (isinstance(value, str) and value in choices):
+        raise refusal(name, "one of " + ", ".join(map(repr, choices)), value)
+    return str(value)
+
+
+def check_flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise refusal(name, "True or False", value)
+    return bool(value)
+
+
+def check_number(name: str, value: Any, allowed: str, accept: Callable[[float], bool]) -> float:
+    if isinstance(value, Real) and not isinstance(value, bool):
+        try:
+            number = float(value)
+        except OverflowError:
+            number = math.inf
+        if math.isfinite(number) and accept(number):
+            return number
+    raise refusal(name, allowed, value)
+
+
+def check_positive(name: str, value: Any) -> float:
+    return check_number(name, value, "a positive number", lambda number: number > 0)
+
+
+def check_integer(name: str, value: Any, least: int, most: int = 2**31 - 1) -> int:
+    if not (is_integer(value) and least <= value <= most):
+        raise refusal(name, f"an integer from {least:,} to {most:,}", value)
+    return int(value)
+
+
+def check_seed(value: Seed) -> np.random.Generator:
+    """Return a generator for `random_state`, which follows scikit-learn's convention."""
+    if isinstance(value, np.random.Generator):
+        return np.random.default_rng(value.integers(2**31))
+    try:
+        return np.random.default_rng(check_random_state(value).randint(2**31 - 1))
+    except ValueError:
+        allowed = "None, an integer from 0 to 2**32 - 1, a RandomState or a Generator"
+        raise refusal("random_state", allowed, value) from None
+
+
+def as_floats(name: str, values: ArrayLike) -> Floats:
+    """Return a float64 copy."""
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind != "c":
+            return array.astype(np.float64)
+    except (TypeError, ValueError, OverflowError):
+        raise refusal(name, "an array of real numbers", values) from None
+    raise ValueError(f"Complex data not supported: {name} must be an array of real numbers.")
+
+
+def as_matrix(name: str, values: ArrayLike) -> Floats:
+    """Return a finite float64 copy of a dense table."""
+    matrix = as_floats(name, values)
+    if matrix.ndim != 2 or matrix.size == 0:
+        raise ValueError(f"{name} must have rows and columns; got shape {matrix.shape}.")
+    check_magnitude(name, matrix)
+    return matrix
+
+
+def check_sparse_indices(X: Any) -> None:
+    """SciPy's compiled code, like ours, trusts them."""
+    if sparse.issparse(X) and X.format in ("csr", "csc"):
+        try:  # on a second view of the arrays, since the check may replace them
+            type(X)((X.data, X.indices, X.indptr), shape=X.shape).check_format(full_check=True)
+        except ValueError as error:
+            raise ValueError(f"X is not a valid sparse matrix: {error}.") from None
+
+
+def check_magnitude(name: str, values: Any) -> None:
+    """Refuse NaN, infinity and values that could overflow, without a temporary array."""
+    if values.size == 0:
+        return
+    largest = max(abs(float(values.max())), abs(float(values.min())))
+    if math.isnan(largest):
+        raise ValueError(f"{name} contains NaN; it must be finite.")
+    if math.isinf(largest):
+        raise ValueError(f"{name} contains infinity; it must be finite.")
+    if largest > LARGEST:
+        raise ValueError(
+            f"{name} contains a value of size {largest:.3g}, which could overflow. "
+            f"Rescale it to at most {LARGEST:g}."
+        )
+
+
+def check_variation(name: str, low: Floats, high: Floats) -> None:
+    """Refuse columns, given by their ranges, whose squares could underflow."""
+    size = np.where(high > low, high - low, np.abs(high))
+    if np.any((size > 0) & (size < SMALLEST)):
+        raise ValueError(
+            f"{name} varies by as little as {size[size > 0].min():.3g}, which could underflow. "
+            f"Rescale it to at least {SMALLEST:g}."
+        )
+
+
+def check_responses(name: str, values: ArrayLike, n_rows: int) -> Floats:
+    """Return one number for each row, from a vector or a column."""
+    responses = as_floats(name, values)
+    if responses.shape not in {(n_rows,), (n_rows, 1)}:
+        raise ValueError(
+            f"{name} must have one value for each of the {n_rows} rows; "
+            f"got shape {responses.shape}."
+        )
+    return responses.ravel()
+
+
+def check_memory(purpose: str, n_bytes: int) -> None:
+    """Refuse at once a need beyond the machine, which would otherwise end in a kill."""
+    available = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    if n_bytes > available:
+        raise MemoryError(
+            f"{purpose} needs about {n_bytes / 1e9:,.0f} GB of memory, "
+            f"and this machine has {available / 1e9:,.0f} GB."
+        )
+
+
+def check_memory_to_fit(X: Any) -> None:
+    """For the copy of X and a solver's vectors, if X has a shape to go by."""
+    if len(getattr(X, "shape", ())) == 2:
+        n_rows, n_columns = map(int, X.shape)
+        stored = 4 * int(X.nnz) if sparse.issparse(X) else n_rows * n_columns
+        check_memory("Fitting this X", 8 * (stored + 20 * n_rows + 80 * n_columns))

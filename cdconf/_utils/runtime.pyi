@@ -1,0 +1,5 @@
+from collections.abc import Sequence
+from contextvars import ContextVar
+
+USES_AVX2: bool
+stop_requests: ContextVar[Sequence[object]]

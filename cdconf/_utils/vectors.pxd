@@ -1,0 +1,19 @@
+# Declarations of the vector loops; vectors.h says what each computes.
+
+cdef extern from "_utils/vectors.h" nogil:
+    bint uses_avx2()
+    double dot(Py_ssize_t length, const double* a, const double* b)
+    void add_scaled(Py_ssize_t length, double factor, const double* a, double* out)
+    void project(
+        Py_ssize_t count, Py_ssize_t length, const double* matrix, Py_ssize_t stride,
+        const Py_ssize_t* index, const double* vector, double* out,
+    )
+    void combine(
+        Py_ssize_t count, Py_ssize_t length, const double* matrix, Py_ssize_t stride,
+        const Py_ssize_t* index, const double* weights, double* out,
+    )
+    void add_outer(
+        Py_ssize_t count, Py_ssize_t length, double factor, const double* left,
+        const double* right, double* matrix, Py_ssize_t stride,
+    )
+    void subtract(Py_ssize_t length, const double* a, const double* b, double shift, double* out)
