@@ -2,13 +2,16 @@
 
 from cpython.exc cimport PyErr_CheckSignals
 from cpython.pyport cimport PY_SSIZE_T_MAX
-from libc.stdlib cimport free
 from libc.string cimport memset
-from posix.stdlib cimport posix_memalign
 
 from contextvars import ContextVar
 
 from cdconf._utils cimport vectors
+
+
+cdef extern from "_utils/aligned.h" nogil:
+    void* allocate_aligned(size_t size, size_t alignment)
+    void free_aligned(void* buffer)
 
 cdef enum:
     ITEM_BYTES = 8
@@ -26,7 +29,7 @@ cdef class Owner:
     def __dealloc__(self):
         cdef int i
         for i in range(self.n_buffers):
-            free(self.buffers[i])
+            free_aligned(self.buffers[i])
 
     cdef void* allocate(self, Py_ssize_t count) except NULL nogil:
         """Return room for `count` doubles or indices, unset.
@@ -38,7 +41,9 @@ cdef class Owner:
         if self.n_buffers == MOST_BUFFERS:
             with gil:
                 raise SystemError("MOST_BUFFERS is too small.")
-        if count > PY_SSIZE_T_MAX // ITEM_BYTES or posix_memalign(&buffer, CACHE_LINE, size):
+        if count <= PY_SSIZE_T_MAX // ITEM_BYTES:
+            buffer = allocate_aligned(size, CACHE_LINE)
+        if buffer == NULL:
             with gil:
                 raise MemoryError(f"cdconf could not allocate an array of {count:,} numbers.")
         self.buffers[self.n_buffers] = buffer
@@ -59,7 +64,7 @@ cdef class Owner:
         cdef int i
         for i in range(self.n_buffers):
             if self.buffers[i] == buffer:
-                free(self.buffers[i])
+                free_aligned(self.buffers[i])
                 self.n_buffers -= 1
                 self.buffers[i] = self.buffers[self.n_buffers]
                 return

@@ -14,12 +14,12 @@ static inline double violation(double coef, double pull, double threshold)
 }
 
 /* out = each violation, less its tolerance. Returns how many are not at most zero. */
-KERNEL Py_ssize_t count_violations(Py_ssize_t length, const double *coef,
-                                   const double *gradient, const double *ridge,
-                                   const double *row, double residual,
-                                   const double *weight, double penalty,
-                                   const double *tolerance, double looseness,
-                                   double *restrict out)
+KERNEL(Py_ssize_t, count_violations,
+       (Py_ssize_t length, const double *coef, const double *gradient, const double *ridge,
+        const double *row, double residual, const double *weight, double penalty,
+        const double *tolerance, double looseness, double *restrict out),
+       (length, coef, gradient, ridge, row, residual, weight, penalty, tolerance, looseness,
+        out))
 {
     Py_ssize_t count = 0;
     for (Py_ssize_t j = 0; j < length; j++) {
@@ -32,11 +32,12 @@ KERNEL Py_ssize_t count_violations(Py_ssize_t length, const double *coef,
 
 /* Writes out the features whose pull could exceed their threshold, and returns how many.
  * A pull is known up to its column's norm times the distance travelled since `computed_at`. */
-KERNEL Py_ssize_t find_suspects(Py_ssize_t length, const double *gradient, const double *row,
-                                double residual, const double *norm, double travelled,
-                                const double *computed_at, const double *weight,
-                                double penalty, double *restrict room,
-                                Py_ssize_t *restrict suspects)
+KERNEL(Py_ssize_t, find_suspects,
+       (Py_ssize_t length, const double *gradient, const double *row, double residual,
+        const double *norm, double travelled, const double *computed_at, const double *weight,
+        double penalty, double *restrict room, Py_ssize_t *restrict suspects),
+       (length, gradient, row, residual, norm, travelled, computed_at, weight, penalty, room,
+        suspects))
 {
     Py_ssize_t count = 0;
     for (Py_ssize_t j = 0; j < length; j++)
