@@ -14,8 +14,9 @@ from cdconf._grid import GridLike
 from cdconf._models.lasso.design import Design
 from cdconf._models.lasso.penalty import Penalty
 from cdconf._models.lasso.refitter import LassoRefitter
-from cdconf._utils.checks import check_flag, check_memory_to_fit, check_seed
+from cdconf._utils.checks import check_flag, check_seed
 from cdconf._utils.matrices import matching_matrix, training_matrix
+from cdconf._utils.memory import check_memory_to_fit
 from cdconf._utils.types import Seed, Table
 from cdconf._utils.warn import warn
 

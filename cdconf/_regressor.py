@@ -20,8 +20,9 @@ from cdconf._grid import GridLike
 from cdconf._models.generic.estimators import seeded_clone
 from cdconf._models.generic.refitter import EstimatorRefitter, Trimmer
 from cdconf._models.generic.split import calibration_rows, fit_split
-from cdconf._utils.checks import check_memory_to_fit, check_number, check_seed
+from cdconf._utils.checks import check_number, check_seed
 from cdconf._utils.columns import validate_rows
+from cdconf._utils.memory import check_memory_to_fit
 from cdconf._utils.tables import as_table, conform, copy_rows, count_rows
 from cdconf._utils.threads import one_thread
 from cdconf._utils.types import Seed, Table

@@ -1,7 +1,6 @@
 """Checks of arguments. Each error names the argument and says what is allowed."""
 
 import math
-import os
 from collections.abc import Callable, Sequence
 from numbers import Integral, Real
 from typing import Any
@@ -137,21 +136,3 @@ def check_responses(name: str, values: ArrayLike, n_rows: int) -> Floats:
             f"got shape {responses.shape}."
         )
     return responses.ravel()
-
-
-def check_memory(purpose: str, n_bytes: int) -> None:
-    """Refuse at once a need beyond the machine, which would otherwise end in a kill."""
-    available = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    if n_bytes > available:
-        raise MemoryError(
-            f"{purpose} needs about {n_bytes / 1e9:,.0f} GB of memory, "
-            f"and this machine has {available / 1e9:,.0f} GB."
-        )
-
-
-def check_memory_to_fit(X: Any) -> None:
-    """For the copy of X and a solver's vectors, if X has a shape to go by."""
-    if len(getattr(X, "shape", ())) == 2:
-        n_rows, n_columns = map(int, X.shape)
-        stored = 4 * int(X.nnz) if sparse.issparse(X) else n_rows * n_columns
-        check_memory("Fitting this X", 8 * (stored + 20 * n_rows + 80 * n_columns))
