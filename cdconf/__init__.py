@@ -10,9 +10,17 @@ if _find_spec("cdconf._core") is None:
     )
 
 from cdconf._grid import Grid, RangeGrid
+from cdconf._kernel_ridge import ConformalKernelRidge
 from cdconf._lasso import ConformalLasso
 from cdconf._regressor import ConformalRegressor
 from cdconf._sets import PredictionSets
 
-__all__ = ["ConformalLasso", "ConformalRegressor", "Grid", "PredictionSets", "RangeGrid"]
+__all__ = [
+    "ConformalKernelRidge",
+    "ConformalLasso",
+    "ConformalRegressor",
+    "Grid",
+    "PredictionSets",
+    "RangeGrid",
+]
 __version__ = "0.1.0"

@@ -1,0 +1,47 @@
+"""Keeps the factorizations that test rows are most likely to need again."""
+
+import threading
+from collections import OrderedDict
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from cdconf._models.kernel.factorization import Factorization
+from cdconf._utils.types import Indices
+
+
+@dataclass
+class _Slot:
+    lock: threading.Lock = field(default_factory=threading.Lock)
+    factorization: Factorization | None = None
+
+
+class FactorizationCache:
+    """By column scales: always the training rows' own, and the last `capacity` others.
+
+    Threads that want the same one wait for it. Different ones are built side by side.
+    """
+
+    def __init__(self, build: Callable[[Indices], Factorization], own: Indices, capacity: int):
+        self._build, self._capacity, self._lock = build, capacity, threading.Lock()
+        self._own_key, self._own_slot = own.tobytes(), _Slot()
+        self._slots: OrderedDict[bytes, _Slot] = OrderedDict()
+
+    def __contains__(self, exponents: Indices) -> bool:
+        return exponents.tobytes() in self._slots
+
+    def __getitem__(self, exponents: Indices) -> Factorization:
+        slot = self._slot_for(exponents.tobytes())
+        with slot.lock:
+            if slot.factorization is None:
+                slot.factorization = self._build(exponents)
+            return slot.factorization
+
+    def _slot_for(self, key: bytes) -> _Slot:
+        """Makes room before the building starts, which keeps the peak down."""
+        if key == self._own_key:
+            return self._own_slot
+        with self._lock:
+            slot = self._slots[key] = self._slots.pop(key, _Slot())
+            if len(self._slots) > self._capacity:
+                self._slots.popitem(last=False)
+            return slot

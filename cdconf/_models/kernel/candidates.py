@@ -1,0 +1,110 @@
+"""The kernel model's arguments, as the candidates that every refit chooses from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.gaussian_process.kernels import Kernel as ScikitKernel
+
+from cdconf._models.kernel.kernels import Kernel, Term, automatic_kernels, linear_factor
+from cdconf._utils.checks import LARGEST, SMALLEST, check_flag, check_number, refusal
+from cdconf._utils.types import Floats
+
+OneKernel: TypeAlias = Literal["auto", "linear"] | ScikitKernel
+KernelLike: TypeAlias = OneKernel | Sequence[OneKernel]
+AlphaLike: TypeAlias = Literal["auto"] | float | Sequence[float] | Floats
+
+AUTOMATIC_ALPHAS = 10 ** (np.arange(-12, 4) / 2)
+MOST_NONLINEAR_ROWS = 5_000
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """Every kernel with every alpha, numbered kernel by kernel.
+
+    They are pickled in full, so that a model keeps its answers if "auto" is ever retuned.
+    """
+
+    names: list[str | None]  # None for a kernel from scikit-learn
+    kernels: list[Kernel]
+    alphas: Floats
+    standardize: bool
+
+    @classmethod
+    def check(
+        cls, kernel: KernelLike, alpha: AlphaLike, standardize: bool, shape: tuple[int, int]
+    ) -> "Candidates":
+        named = [pair for one in _listed("kernel", kernel) for pair in _named(one, shape[1])]
+        self = cls(
+            [name for name, _ in named],
+            [one for _, one in named],
+            _check_alphas(alpha),
+            check_flag("standardize", standardize),
+        )
+        if self.n_nonlinear and shape[0] > MOST_NONLINEAR_ROWS:
+            raise ValueError(
+                f"A nonlinear kernel takes at most {MOST_NONLINEAR_ROWS:,} training rows, as its "
+                f"cost grows with their cube; got {shape[0]:,}. Use kernel='linear', "
+                "ConformalLasso, or a random sample of the rows."
+            )
+        return self
+
+    def __len__(self) -> int:
+        return len(self.kernels) * len(self.alphas)
+
+    @property
+    def n_nonlinear(self) -> int:
+        return sum(linear_factor(kernel) is None for kernel in self.kernels)
+
+    def describe(self, candidate: int) -> tuple[str | ScikitKernel, float]:
+        """A candidate's kernel and alpha, as a user knows them."""
+        kernel, alpha = divmod(candidate, len(self.alphas))
+        return self.names[kernel] or clone(self.kernels[kernel]), float(self.alphas[alpha])
+
+    def export(self) -> dict[str, Any]:
+        kernels = [list(map(tuple, k)) if isinstance(k, list) else k for k in self.kernels]
+        return vars(self) | {"kernels": kernels}
+
+    @classmethod
+    def restore(cls, stored: dict[str, Any]) -> "Candidates":
+        kernels = [
+            list(map(Term._make, k)) if isinstance(k, list) else k for k in stored["kernels"]
+        ]
+        return cls(stored["names"], kernels, stored["alphas"], stored["standardize"])
+
+
+def _listed(name: str, value: Any) -> list[Any]:
+    is_array = isinstance(value, np.ndarray) and value.ndim > 0
+    if isinstance(value, str | bytes) or not (is_array or isinstance(value, Sequence)):
+        return [value]
+    if len(value) == 0:
+        raise ValueError(f"{name} must not be an empty sequence.")
+    return list(value)
+
+
+def _named(kernel: object, n_columns: int) -> list[tuple[str | None, Kernel]]:
+    if isinstance(kernel, ScikitKernel):
+        return [(None, clone(kernel))]
+    if isinstance(kernel, str) and kernel == "auto":
+        return list(automatic_kernels(n_columns).items())
+    if isinstance(kernel, str) and kernel == "linear":
+        return [("linear", [Term(1.0, "linear")])]
+    allowed = (
+        "'auto', 'linear', a kernel from sklearn.gaussian_process.kernels such as RBF(2.0), "
+        "or a sequence of those"
+    )
+    raise refusal("kernel", allowed, kernel)
+
+
+def _check_alphas(alpha: AlphaLike) -> Floats:
+    if isinstance(alpha, str) and alpha == "auto":
+        return AUTOMATIC_ALPHAS.copy()
+    allowed = f"'auto', a number from {SMALLEST:g} to {LARGEST:g}, or a sequence of such numbers"
+    return np.array(
+        [
+            check_number("alpha", value, allowed, lambda a: SMALLEST <= a <= LARGEST)
+            for value in _listed("alpha", alpha)
+        ]
+    )

@@ -1,0 +1,123 @@
+"""Kernels, and their matrices."""
+
+import math
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+from scipy.spatial.distance import cdist, pdist, squareform
+from sklearn.gaussian_process.kernels import Kernel as ScikitKernel
+
+from cdconf._models.centre import Centre
+from cdconf._utils.types import Floats
+
+
+class Term(NamedTuple):
+    """`factor` times a kernel of the columns, joined by asinh(`bend` * column) if `bend`.
+
+    Terms are pickled as plain tuples, so a shape must keep its meaning.
+    """
+
+    factor: float
+    shape: Literal["linear", "laplace", "matern"]
+    bend: float = 0.0
+    length: float = 1.0
+
+
+Kernel: TypeAlias = list[Term] | ScikitKernel  # a list is the sum of its terms
+
+
+def automatic_kernels(n_columns: int) -> dict[str, list[Term]]:
+    """By name. Lengths grow with the width, so that they count for an average column."""
+    bent_linear = Term(1 / n_columns, "linear", bend=8.0)
+    bent_matern = Term(1.0, "matern", bend=8.0, length=6 * math.sqrt(n_columns))
+
+    def laplace(factor: float) -> Term:
+        return Term(factor, "laplace", length=float(n_columns))
+
+    return {
+        "mean linear": [Term(1 / n_columns, "linear")],
+        "bent linear + 0.01 Laplace": [bent_linear, laplace(0.01)],
+        "bent linear + 0.1 Laplace": [bent_linear, laplace(0.1)],
+        "bent Matern + 0.003 Laplace": [bent_matern, laplace(0.003)],
+        "Matern": [Term(1.0, "matern", length=4 * math.sqrt(n_columns))],
+    }
+
+
+def linear_factor(kernel: Kernel) -> float | None:
+    """The kernel over x . x', or None if it is no multiple of that."""
+    match kernel:
+        case [Term(factor, "linear", 0.0)]:
+            return factor
+    return None
+
+
+class Comparison:
+    """Kernels between some rows and the training rows. A shared term is computed once.
+
+    Linear terms are centred on the training rows. With a free intercept that changes no
+    answer, and it saves the digits that a large mean would cost.
+    """
+
+    def __init__(self, rows: Floats, training: Floats) -> None:
+        self._rows, self._training = rows, training
+        self._features: dict[float, tuple[Floats, Floats]] = {}
+        self._matrices: dict[Term, Floats] = {}
+
+    def matrix(self, kernel: Kernel) -> Floats:
+        if not isinstance(kernel, list):
+            # scikit-learn adds a `WhiteKernel` only when it is given no second table.
+            return _finite(kernel(self._rows, None if self._is_square else self._training), kernel)
+        total = np.zeros((len(self._rows), len(self._training)))
+        for term in kernel:
+            unit = term._replace(factor=1.0)
+            if unit not in self._matrices:
+                self._matrices[unit] = self._unit_matrix(unit)
+            total += term.factor * self._matrices[unit]
+        return total
+
+    def diagonal(self, kernel: Kernel) -> Floats:
+        """Each row against itself."""
+        if not isinstance(kernel, list):
+            return _finite(kernel.diag(self._rows), kernel)
+        total = np.zeros(len(self._rows))
+        for term in kernel:
+            rows, _ = self._bent(term.bend)
+            total += term.factor * (np.square(rows).sum(axis=1) if term.shape == "linear" else 1)
+        return total
+
+    @property
+    def _is_square(self) -> bool:
+        return self._rows is self._training
+
+    def _unit_matrix(self, term: Term) -> Floats:
+        rows, training = self._bent(term.bend)
+        if term.shape == "linear":
+            return rows @ training.T
+        metric = "cityblock" if term.shape == "laplace" else "euclidean"
+        exponents: Floats = (
+            squareform(pdist(rows, metric)) if self._is_square else cdist(rows, training, metric)
+        )
+        if term.shape == "laplace":
+            exponents *= -1 / term.length
+            return np.exp(exponents, out=exponents)
+        exponents *= -math.sqrt(3) / term.length
+        return np.exp(exponents) * (1 - exponents)
+
+    def _bent(self, bend: float) -> tuple[Floats, Floats]:
+        if bend not in self._features:
+            training = _with_bend(self._training, bend)
+            centre = Centre.of(training)
+            training = centre.remove(training)
+            rows = training if self._is_square else centre.remove(_with_bend(self._rows, bend))
+            self._features[bend] = rows, training
+        return self._features[bend]
+
+
+def _with_bend(rows: Floats, bend: float) -> Floats:
+    return np.hstack([rows, np.arcsinh(bend * rows)]) if bend else rows
+
+
+def _finite(values: Floats, kernel: ScikitKernel) -> Floats:
+    if not np.isfinite(values).all():
+        raise ValueError(f"The kernel {kernel!r} gives NaN or infinity on these rows.")
+    return np.asarray(values, dtype=np.float64)

@@ -1,0 +1,99 @@
+"""Refits of the kernel model: test rows are grouped by their column scales."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+
+from cdconf._conformal.plan import Plan
+from cdconf._models.kernel.cache import FactorizationCache
+from cdconf._models.kernel.candidates import Candidates
+from cdconf._models.kernel.contest import Contest
+from cdconf._models.kernel.factorization import Factorization
+from cdconf._models.kernel.scales import Scales
+from cdconf._models.lines import Pieces
+from cdconf._models.pieces import add_pieces, window_of
+from cdconf._models.protocol import Effort, Refitter, Task
+from cdconf._utils.matrices import dense
+from cdconf._utils.runtime import stop_requests
+from cdconf._utils.threads import one_thread
+from cdconf._utils.types import Floats, Indices, Table
+
+VALUES_PER_CHUNK = 1_000_000  # a chunk has a dozen or so arrays of this size
+MOST_ROWS_PER_CHUNK = 1024
+CACHE_BYTES = 200_000_000  # beside the training rows' own factorization; one more always fits
+
+
+class KernelRefitter(Refitter):
+    """Factorizes when first asked. `skip=False` ranks far pieces too, for tests to compare."""
+
+    prefers = "threads"
+
+    def __init__(
+        self, X: Floats, plans: Sequence[Plan], candidates: Candidates, *, skip: bool = True
+    ) -> None:
+        self.X, self.plans, self.candidates, self.skip = X, plans, candidates, skip
+        values_per_row = sum(X.shape) + len(candidates)
+        self.chunk_rows = min(VALUES_PER_CHUNK // values_per_row + 1, MOST_ROWS_PER_CHUNK)
+        self._scales = Scales(X, candidates.standardize)
+        size = Factorization.bytes_kept(X.shape, candidates, len(plans))
+        self._cache = FactorizationCache(
+            partial(Factorization, X, candidates=candidates, responses=[p.y for p in plans]),
+            self._scales.of_training_rows(),
+            capacity=max(CACHE_BYTES // size, 1),
+        )
+
+    def plain_fits(self) -> Factorization:
+        with one_thread():
+            return self._cache[self._scales.of_training_rows()]
+
+    def predict(self, X: Table, target: int) -> Floats:
+        fits, size = self.plain_fits(), self.chunk_rows
+        chunks = (dense(X[start : start + size]) for start in range(0, X.shape[0], size))
+        with one_thread():
+            return np.concatenate([fits.predict(rows, target) for rows in chunks])
+
+    def build_sets(self, X: Table, row_numbers: Indices, tasks: Sequence[Task]) -> Effort:
+        rows = dense(X)
+        windows = {target: window_of(builder) for target, builder in tasks}
+        parts: dict[int, list[Pieces]] = {target: [] for target in windows}
+        with one_thread():
+            for members, exponents in self._groups(rows):
+                contest = Contest(self._cache[exponents], rows[members])
+                for target, found in contest.pieces(self.plans, windows, self.skip).items():
+                    parts[target].append(found._replace(rows=members[found.rows]))
+                del contest  # or its factorization would outlive its place in the cache
+        pieces = {target: Pieces.merged(parts.pop(target)) for target in windows}
+        for target, builder in tasks:
+            add_pieces(builder, pieces[target])
+        return Effort(sum(len(each.lines.slopes) for each in pieces.values()))
+
+    def residuals(
+        self, X: Table, row_numbers: Indices, target: int, trial_values: Floats, candidates: Floats
+    ) -> tuple[Floats, Effort]:
+        rows, residuals = dense(X), np.empty((len(trial_values), len(self.X) + 1))
+        with one_thread():
+            for members, exponents in self._groups(rows):
+                residuals[members] = Contest(self._cache[exponents], rows[members]).residuals(
+                    target, trial_values[members]
+                )
+        return residuals, Effort(len(rows))
+
+    def _groups(self, rows: Floats) -> Iterator[tuple[Indices, Indices]]:
+        """The rows that share scales, and those scales: cached ones first, before they go."""
+        exponents = self._scales.with_each(rows)
+        groups: dict[bytes, list[int]] = {}
+        for row, own in enumerate(exponents):
+            groups.setdefault(own.tobytes(), []).append(row)
+        for members in sorted(groups.values(), key=lambda m: exponents[m[0]] not in self._cache):
+            if stop_requests.get():
+                raise KeyboardInterrupt
+            yield np.array(members, dtype=np.intp), exponents[members[0]]
+
+    def export(self) -> dict[str, Any]:
+        return {"X": self.X, "candidates": self.candidates.export()}
+
+    @classmethod
+    def restore(cls, stored: dict[str, Any], plans: Sequence[Plan]) -> Self:
+        return cls(stored["X"], plans, Candidates.restore(stored["candidates"]))
