@@ -13,7 +13,8 @@ from cdconf._conformal.transforms import Target
 from cdconf._grid import GridLike
 from cdconf._models.lasso.design import Design
 from cdconf._models.lasso.penalty import Penalty
-from cdconf._models.lasso.refitter import LassoRefitter
+from cdconf._models.protocol import Refitter
+from cdconf._models.ridge.choice import LassoOrRidge, refitter_for
 from cdconf._utils.checks import check_flag, check_seed
 from cdconf._utils.matrices import matching_matrix, training_matrix
 from cdconf._utils.memory import check_memory_to_fit
@@ -83,7 +84,7 @@ class ConformalLasso(ConformalBase):
     0.895
     """
 
-    _refitter_class = LassoRefitter
+    _refitter_class = LassoOrRidge
 
     def __init__(
         self,
@@ -125,7 +126,7 @@ class ConformalLasso(ConformalBase):
     def _check_rows(self, X: Table) -> Table:
         return matching_matrix(self, X)
 
-    def _fit(self, X: Table, targets: Sequence[Target], calibration: Calibration) -> LassoRefitter:
+    def _fit(self, X: Table, targets: Sequence[Target], calibration: Calibration) -> Refitter:
         generator = check_seed(self.random_state)
         discretization = Discretization.check(
             self.method, METHODS, self.grid, self.tails, self.rounding, X.shape[0], generator
@@ -143,7 +144,7 @@ class ConformalLasso(ConformalBase):
             )
 
         plans = [discretization.plan(target) for target in targets]
-        refitter = LassoRefitter(Design.of(X, centred), plans, penalty)
+        refitter = refitter_for(Design.of(X, centred), plans, penalty)
         plain = refitter.fits[0]
         self.coef_, self.intercept_ = plain.coef, plain.intercept
         self.alpha_, self.n_iter_ = plain.alpha, max(plain.n_rounds, 1)
