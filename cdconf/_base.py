@@ -366,7 +366,9 @@ class ConformalBase(FittedEstimator):
 
         def arguments(rows: slice) -> tuple[Any, ...]:
             numbers = np.arange(rows.start, rows.stop)
-            chunk = X if len(numbers) == n_rows else take_rows(X, rows)
+            if len(numbers) == n_rows:
+                return procedure, X, numbers, standing, *more_arguments(rows)
+            chunk = take_rows(X, rows)
             return procedure, chunk, numbers, standing.take(rows), *more_arguments(rows)
 
         results = run_in_chunks(
@@ -378,8 +380,8 @@ class ConformalBase(FittedEstimator):
             n_jobs=self.n_jobs,
             verbose=self.verbose,
         )
-        effort = Effort()
-        for _, cost in results:
+        effort = results[0][1]
+        for _, cost in results[1:]:
             effort.add(cost)
         for message, doubted in effort.doubts.items():
             warn(message.replace("{rows}", f"{len(doubted)} of {n_rows} rows"), ConvergenceWarning)

@@ -22,7 +22,7 @@ class PredictionSets:
 
     def __init__(self, counts: Indices, bounds: Floats) -> None:
         self._starts = np.zeros(len(counts) + 1, dtype=np.intp)
-        np.cumsum(counts, out=self._starts[1:])
+        np.add.accumulate(counts, out=self._starts[1:])
         self._bounds = bounds
 
     def __len__(self) -> int:
@@ -51,8 +51,10 @@ class PredictionSets:
 
     def hull(self) -> Floats:
         """The smallest interval around each set, `[nan, nan]` if it is empty; shape `(m, 2)`."""
+        filled = np.not_equal(self._starts[1:], self._starts[:-1])
+        if len(self._bounds) == len(filled) == np.count_nonzero(filled):  # one interval each
+            return self._bounds.copy()
         hull = np.full((len(self), 2), np.nan)
-        filled = ~self.is_empty
         hull[filled, 0] = self._bounds[self._starts[:-1][filled], 0]
         hull[filled, 1] = self._bounds[self._starts[1:][filled] - 1, 1]
         return hull

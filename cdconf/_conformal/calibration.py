@@ -21,6 +21,7 @@ from cdconf._utils.warn import warn
 # Weights are rounded to whole multiples of a power of two, with a total below 2 to this power.
 # Sums are then exact in any order, and equal weights give exactly the unweighted answer.
 WEIGHT_BITS = 51
+_ONE = np.ones(1)
 
 
 class Ranks(NamedTuple):
@@ -28,17 +29,16 @@ class Ranks(NamedTuple):
 
     n_training: int
     n_rows: int
-    members: Indices | None  # the training rows, stratum by stratum; None without strata
-    weights: Floats | None  # in the order of `members`
-    entry: Indices | None  # by test row; None if all have entry 0
     limits: Indices  # by entry: where its peers start and stop in `members`
     totals: Floats  # by entry: its peers' weight
     own_weights: Floats  # by entry
     needed: Floats  # by entry, then level: the running weight at the threshold
+    entry: Indices | None = None  # by test row; None if all have entry 0
+    members: Indices | None = None  # the training rows, stratum by stratum; None without strata
+    weights: Floats | None = None  # in the order of `members`
 
 
-@dataclass(frozen=True)
-class Standing:
+class Standing(NamedTuple):
     """Each test row's stratum, as a place in `Calibration.labels`, and its shift weight."""
 
     n_rows: int
@@ -82,27 +82,29 @@ class Calibration:
 
     def ranks(self, standing: Standing, levels: Sequence[Fraction]) -> Ranks:
         """`levels` must increase."""
-        strata, entry = self._strata_of(standing), None
-        if standing.weights is not None:
-            entry, own = np.arange(standing.n_rows), self._own_weights(standing)
-        elif standing.strata is not None:
+        if self.is_plain:
+            needed = [[rank_of(level, self.n_training) for level in levels]]
+            limits, totals = self._limits[:1], self._totals[:1]
+            return Ranks(self.n_training, standing.n_rows, limits, totals, _ONE, _floats(needed))
+        strata = self._strata_of(standing)
+        if standing.weights is None:
             strata, entry = np.unique(strata, return_inverse=True)
             own = np.ones(len(strata))
         else:
-            strata, own = strata[:1], np.ones(1)
+            entry, own = np.arange(standing.n_rows), self._own_weights(standing)
         totals = self._totals[strata]
         sums = [int(a) + int(b) for a, b in zip(totals.tolist(), own.tolist(), strict=True)]
         needed = [[max(share_of(level, total), 1) for level in levels] for total in sums]
         return Ranks(
             self.n_training,
             standing.n_rows,
-            self._members,
-            self._whole_weights,
-            entry,
             self._limits[strata],
             totals,
             own,
-            np.array(needed, dtype=np.float64),
+            _floats(needed),
+            entry,
+            self._members,
+            self._whole_weights,
         )
 
     def fewest_peers(self, level: Fraction) -> int:
@@ -190,6 +192,10 @@ class Calibration:
             return None
         whole: Floats = np.rint(np.ldexp(self.weights, self._exponents[self._codes]))
         return whole if self._members is None else whole[self._members]
+
+
+def _floats(whole_numbers: list[list[int]]) -> Floats:
+    return np.array(whole_numbers, dtype=np.float64)
 
 
 def _check_given_alike(name: str, in_fit: object, now: object) -> None:

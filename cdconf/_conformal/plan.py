@@ -64,7 +64,7 @@ class Plan:
         Cells go on from an end of the grid if the prediction is in that outer cell.
         """
         below, above = predictions <= self.upper[0], predictions > self.lower[-1]
-        if not (below | above).any():
+        if not np.count_nonzero(below | above):
             return None
         return np.where(np.column_stack([below, above]), predictions[:, None], np.nan)
 

@@ -1,10 +1,14 @@
-"""Hands rows out in chunks, here or through joblib."""
+"""Hands rows out in chunks: here, to local threads, or through joblib."""
 
+import contextvars
 import math
+import threading
 from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, Literal, TypeVar
 
-from joblib import effective_n_jobs
+from joblib import parallel_config
+from joblib.parallel import ThreadingBackend, get_active_backend
 from sklearn.utils.parallel import Parallel, delayed
 from tqdm.auto import tqdm
 
@@ -13,7 +17,8 @@ from cdconf._utils.checks import is_integer, refusal
 
 Result = TypeVar("Result")
 
-CHUNKS_PER_JOB = 4  # so that a slow chunk does not leave the other jobs idle
+SMALLEST_CHUNK = 1 / 32  # of a job's share of the rows
+SECONDS_BETWEEN_SIGNAL_CHECKS = 0.1  # on Windows, Ctrl-C does not end a wait
 
 
 def check_jobs(n_jobs: object, name: str = "n_jobs") -> None:
@@ -32,39 +37,97 @@ def run_in_chunks(
     verbose: bool,
 ) -> list[Result]:
     """Return `work(*arguments(rows))` for each chunk of rows, in order."""
-    jobs = 1 if n_rows == 1 else effective_n_jobs(n_jobs)
-    size = chunk_rows
-    if jobs > 1:
-        size = min(size, math.ceil(n_rows / (CHUNKS_PER_JOB * jobs)))
-    chunks = [slice(start, min(start + size, n_rows)) for start in range(0, n_rows, size)]
-    stop_requests: list[object] = []
-    results: Iterable[Result]
+    own_code = prefers == "threads"  # as opposed to a user's estimator
+    if own_code and n_rows == 1 and not verbose:
+        return [work(*arguments(slice(0, 1)))]
+    # joblib forgets a configured n_jobs when it follows a preference, so it is asked twice.
+    backend, configured = get_active_backend()
+    if own_code:
+        backend = get_active_backend(prefer="threads")[0]
+    asked = configured if n_jobs is None else n_jobs
+    jobs = 1 if asked == 1 else min(backend.effective_n_jobs(asked), n_rows)
+    chunks = _split(n_rows, chunk_rows, jobs)
+
+    with tqdm(total=n_rows, unit="row") if verbose else nullcontext() as bar:
+
+        def counted(rows: slice, result: Result) -> Result:
+            if bar is not None:
+                with bar.get_lock():
+                    bar.update(rows.stop - rows.start)
+            return result
+
+        if jobs > 1 and not (own_code and type(backend) is ThreadingBackend):
+            results = _through_joblib(work, map(arguments, chunks), backend, jobs)
+            return [counted(*pair) for pair in zip(chunks, results, strict=True)]
+        # A configured backend is meant for the rows, not for the trees of each refit.
+        is_configured = configured not in (None, 1) or backend.default_n_jobs != 1
+        with _sequential() if is_configured else nullcontext():
+            return _in_threads(lambda rows: counted(rows, work(*arguments(rows))), chunks, jobs)
+
+
+def _split(n_rows: int, most_rows: int, jobs: int) -> list[slice]:
+    """For several jobs the chunks shrink, so that all finish together."""
+    chunks, start = [], 0
+    while start < n_rows:
+        share = max((n_rows - start) / 2, SMALLEST_CHUNK * n_rows) / jobs if jobs > 1 else n_rows
+        chunks.append(slice(start, min(start + min(math.ceil(share), most_rows), n_rows)))
+        start = chunks[-1].stop
+    return chunks
+
+
+def _in_threads(work: Callable[[slice], Result], chunks: list[slice], jobs: int) -> list[Result]:
+    """The caller is one of the jobs. No thread outlives the call, so forking is safe."""
+    if jobs == 1:
+        return [work(rows) for rows in chunks]
+    results: dict[int, Result] = {}
+    failures: list[BaseException] = []  # also what makes compiled code stop
+    pending = iter(range(len(chunks)))
+
+    def take_chunks() -> None:
+        runtime.stop_requests.set(failures)
+        try:
+            for index in pending:
+                if failures:
+                    return
+                results[index] = work(chunks[index])
+        except BaseException as error:
+            failures.append(error)
+
+    helpers = [
+        threading.Thread(target=contextvars.copy_context().run, args=[take_chunks], daemon=True)
+        for _ in range(jobs - 1)
+    ]
     try:
-        if jobs == 1:
-            results = (work(*arguments(rows)) for rows in chunks)
-        else:
-            parallel = Parallel(n_jobs, prefer=prefers, return_as="generator", batch_size=1)
-            results = parallel(
-                delayed(_run)(stop_requests, work, *arguments(rows)) for rows in chunks
-            )
-        return _collect_with_bar(results, chunks) if verbose else list(results)
-    except BaseException:
-        stop_requests.append("stop")  # joblib leaves running threads to finish their chunks
-        raise
+        for helper in helpers:
+            helper.start()
+        contextvars.copy_context().run(take_chunks)
+        for helper in helpers:
+            while helper.is_alive() and not failures:
+                helper.join(SECONDS_BETWEEN_SIGNAL_CHECKS)
+    except BaseException as error:
+        failures.append(error)
+    if failures:
+        for helper in filter(threading.Thread.is_alive, helpers):
+            helper.join()
+        raise failures[0]
+    return [results[index] for index in range(len(chunks))]
 
 
-def _collect_with_bar(results: Iterable[Result], chunks: list[slice]) -> list[Result]:
-    finished = []
-    with tqdm(total=chunks[-1].stop, unit="row") as bar:
-        for result, rows in zip(results, chunks, strict=True):
-            finished.append(result)
-            bar.update(rows.stop - rows.start)
-    return finished
+def _through_joblib(
+    work: Callable[..., Result], tasks: Iterable[tuple[Any, ...]], backend: Any, jobs: int
+) -> Iterable[Result]:
+    return_as = "generator" if backend.supports_return_generator else "list"
+    results: Iterable[Result] = Parallel(jobs, return_as=return_as, batch_size=1)(
+        delayed(_run_alone)(work, *arguments) for arguments in tasks
+    )
+    return results
 
 
-def _run(stop_requests: list[object], work: Callable[..., Result], *arguments: Any) -> Result:
-    token = runtime.stop_requests.set(stop_requests)
-    try:
+def _run_alone(work: Callable[..., Result], *arguments: Any) -> Result:
+    with _sequential():
         return work(*arguments)
-    finally:
-        runtime.stop_requests.reset(token)
+
+
+def _sequential() -> AbstractContextManager[object]:
+    context: AbstractContextManager[object] = parallel_config(backend="sequential", n_jobs=1)
+    return context

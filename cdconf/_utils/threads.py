@@ -5,41 +5,69 @@ That keeps a job to one core, and keeps sums in the same order however many jobs
 
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import lru_cache
+from typing import Any, TypeAlias
 
 from threadpoolctl import ThreadpoolController
 
+Undo: TypeAlias = list[tuple[Callable[[int], object], int]]  # setters, and what to give them
+
 
 @lru_cache(maxsize=1)
-def _find_libraries(n_modules: int) -> ThreadpoolController:
-    """The search takes milliseconds, so it is repeated only after an import."""
-    return ThreadpoolController()
+def _find_libraries(n_modules: int) -> tuple[list[Any], list[Any]]:
+    """Those with a limit for each thread, and those with one for the process.
+
+    The search takes milliseconds, so it is repeated only after an import.
+    """
+    found = ThreadpoolController().lib_controllers
+    own = [each for each in found if each.user_api == "openmp" or each.internal_api == "mkl"]
+    return own, [each for each in found if each not in own]
+
+
+def _limit(libraries: list[Any]) -> Undo:
+    undo: Undo = []
+    for library in libraries:
+        if library.internal_api == "mkl":
+            setter = library.dynlib.MKL_Set_Num_Threads_Local  # returns the old limit
+            undo.append((setter, setter(1)))
+        else:
+            # From 3.8, threadpoolctl's public setter gives OpenBLAS to the first thread that calls
+            # it, and ignores all others. Here the last caller to leave, whichever it is, restores.
+            setter = getattr(library, "_real_set_num_threads", library.set_num_threads)
+            undo.append((setter, library.get_num_threads()))
+            setter(1)
+    return undo
+
+
+def _restore(undo: Undo) -> None:
+    for setter, limit in undo:
+        setter(limit)
 
 
 class _Limit:
-    """BLAS has one limit for the process, which callers share. OpenMP has one a thread."""
-
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._callers = 0
+        self._shared: Undo = []
 
     @contextmanager
     def held(self) -> Iterator[None]:
-        libraries = _find_libraries(len(sys.modules))
+        per_thread, per_process = _find_libraries(len(sys.modules))
+        own = _limit(per_thread)
         with self._lock:
             if self._callers == 0:
-                self._blas = libraries.select(user_api="blas").limit(limits=1)
+                self._shared = _limit(per_process)
             self._callers += 1
         try:
-            with libraries.select(user_api="openmp").limit(limits=1):
-                yield
+            yield
         finally:
             with self._lock:
                 self._callers -= 1
                 if self._callers == 0:
-                    self._blas.restore_original_limits()
+                    _restore(self._shared)
+            _restore(own)
 
 
 one_thread = _Limit().held

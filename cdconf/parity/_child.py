@@ -15,7 +15,12 @@ function(path, converged) {
   suppressPackageStartupMessages(library(glmnet))
   outer <- new.env()
   outer$k <- 10  # the number of signals, which the script's mean function reads
-  if (converged) outer$glmnet <- function(...) glmnet::glmnet(..., thresh = 1e-24, maxit = 1e8)
+  tight <- list(thresh = 1e-24, maxit = 1e8)
+  if (converged && "thresh" %in% names(formals(glmnet::glmnet.control))) {
+    do.call(glmnet::glmnet.control, tight)  # from version 5, which deprecates the arguments
+  } else if (converged) {
+    outer$glmnet <- function(...) glmnet::glmnet(..., thresh = tight$thresh, maxit = tight$maxit)
+  }
   functions <- new.env(parent = outer)
   is_call_to <- function(code, names) is.call(code) && deparse(code[[1]])[1] %in% names
   for (code in parse(path, keep.source = FALSE))

@@ -9,6 +9,7 @@ from pathlib import Path
 
 KNOWN_SHA256 = "08346a740936c45791732f54e752123a9540da18781bdf332e12da4fd9e006e3"
 SCRIPT_SOURCE = "code/CP_rounded.R in the GitHub repository rinafb/rinafb.github.io"
+RPY2_DISTRIBUTIONS = "rpy2 rpy2-rinterface rpy2-robjects"
 
 Version = tuple[int, ...]
 
@@ -39,8 +40,8 @@ def r_version() -> Version:
             f"R was not found {f'in R_HOME ({home})' if home else 'on PATH'}. Install R and "
             "glmnet; on Debian or Ubuntu, `apt-get install r-base-dev r-cran-glmnet`."
         )
-    printed = subprocess.run([program, "--version"], capture_output=True, text=True).stdout
-    if not (found := re.search(r"R version (\S+)", printed)):
+    printed = subprocess.run([program, "--version"], capture_output=True, text=True)
+    if not (found := re.search(r"R version (\S+)", printed.stdout + printed.stderr)):
         raise SetupError(f"`{program} --version` gave no version. Install a release of R.")
     return _parse(found[1])
 
@@ -55,14 +56,19 @@ def check_rpy2() -> None:
     try:
         installed = metadata.version("rpy2")
     except metadata.PackageNotFoundError:
-        raise SetupError(f"rpy2 is not installed. {rpy2_fix(r)}") from None
+        raise SetupError(f"rpy2 is not installed. Run {_install(r)}.") from None
     recent = _parse(installed) >= (3, 6, 7)
     if (recent and r < (4, 5)) or (not recent and r >= (4, 6)):
         raise SetupError(f"rpy2 {installed} does not work with R {r[0]}.{r[1]}. {rpy2_fix(r)}")
 
 
 def rpy2_fix(r: Version) -> str:
-    return f'Run `pip install "{rpy2_requirement(r)}"`.'
+    """From 3.6 rpy2 is three distributions, and pip leaves two behind when it changes one."""
+    return f"Run `pip uninstall -y {RPY2_DISTRIBUTIONS}`, then {_install(r)}."
+
+
+def _install(r: Version) -> str:
+    return f'`pip install "{rpy2_requirement(r)}"`'
 
 
 def print_rpy2_requirement() -> None:

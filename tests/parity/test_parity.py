@@ -191,23 +191,28 @@ def test_the_authors_script(mode):
         assert report.passed, report
 
 
+UNINSTALL = "Run `pip uninstall -y rpy2 rpy2-rinterface rpy2-robjects`, then `pip install "
+
+
+@pytest.mark.skipif(os.name != "posix", reason="R is mocked by a shell script")
+@pytest.mark.parametrize("stream", [1, 2])
 @pytest.mark.parametrize(
     ("r", "rpy2", "message"),
     [
         (None, "3.5.17", "R was not found on PATH. Install R"),
         ("4.2.2", None, 'rpy2 is not installed. Run `pip install "rpy2==3.5.17"`'),
-        ("4.2.2", "3.6.9", 'does not work with R 4.2. Run `pip install "rpy2==3.5.17"`'),
-        ("4.6.0", "3.5.17", 'does not work with R 4.6. Run `pip install "rpy2>=3.6.7"`'),
+        ("4.2.2", "3.6.9", "does not work with R 4.2. " + UNINSTALL + '"rpy2==3.5.17"`'),
+        ("4.6.0", "3.5.17", "does not work with R 4.6. " + UNINSTALL + '"rpy2>=3.6.7"`'),
     ],
 )
-def test_a_missing_part_gets_its_fix(tmp_path, monkeypatch, capsys, r, rpy2, message):
+def test_a_missing_part_gets_its_fix(tmp_path, monkeypatch, capsys, r, rpy2, message, stream):
     def version(name):
         if rpy2 is None:
             raise _setup.metadata.PackageNotFoundError(name)
         return rpy2
 
     if r is not None:
-        (tmp_path / "R").write_text(f"#!/bin/sh\necho 'R version {r} (date)'\n")
+        (tmp_path / "R").write_text(f"#!/bin/sh\necho 'R version {r} (date)' >&{stream}\n")
         (tmp_path / "R").chmod(0o755)
     monkeypatch.setenv("PATH", str(tmp_path))
     monkeypatch.delenv("R_HOME", raising=False)

@@ -4,19 +4,22 @@ import _thread
 import os
 import queue
 import signal
+import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import joblib
 import numpy as np
 import pytest
-from helpers import ESTIMATORS, Spy, lasso, refitter_of, regression, wrapped_lasso
-from sklearn.ensemble import BaggingRegressor
+from helpers import ESTIMATORS, LastRowsMean, Spy, lasso, refitter_of, regression, wrapped_lasso
+from sklearn.ensemble import BaggingRegressor, RandomForestRegressor
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from cdconf import ConformalLasso, ConformalRegressor
 from cdconf._models.lasso.refitter import LassoRefitter
+from cdconf._utils.threads import one_thread
 
 X, y, X_new = regression(n=40, p=300, m=24)
 MODELS = pytest.mark.parametrize(
@@ -44,6 +47,10 @@ def client():
         yield client
 
 
+def tasks_run(client):
+    return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+
+
 @MODELS
 def test_a_rows_answer_is_its_own(model):
     together = answers(model.set_params(n_jobs=None).fit(X, y))
@@ -66,13 +73,10 @@ def test_dask_gets_the_training_set_once(make, client, monkeypatch):
     export = refitter_class.export
     monkeypatch.setattr(refitter_class, "export", lambda self: sent.append(1) or export(self))
 
-    def tasks_run():
-        return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
-
-    before = tasks_run()
+    before = tasks_run(client)
     with joblib.parallel_config(backend="dask"):
         model.predict_interval(X_new)
-    assert tasks_run() - before >= 8
+    assert tasks_run(client) - before >= 8
     assert len(sent) == 1
 
 
@@ -96,6 +100,80 @@ def test_one_job_is_one_core():
         ConformalRegressor(OneCore(), grid=2, n_jobs=1).fit(X, y).predict_set(X_new[:2])
         assert {pool["num_threads"] for pool in threadpool_info()} == {2}
     assert {place for place, _ in Spy.fits} == {(os.getpid(), threading.get_ident(), 1)}
+
+
+def blas_limits():
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+
+def test_a_fit_in_one_thread_leaves_the_limits_to_all_others():
+    program = """
+from test_chunks import *
+model = ConformalRegressor(OneCore(), grid=2).fit(X, y)
+
+def predict():
+    model.predict_set(X_new[:2])
+    assert blas_limits() == {2}
+    with threadpool_limits(1):
+        assert blas_limits() == {1}
+
+if blas_limits() == {2}:  # not on a machine with one core
+    ThreadPoolExecutor(1).submit(predict).result()
+assert {place[2] for place, _ in Spy.fits} == {1}
+"""
+    paths = os.pathsep.join([str(Path(__file__).parent), *sys.path])
+    settings = {"PYTHONPATH": paths, "OPENBLAS_NUM_THREADS": "2"}
+    subprocess.run([sys.executable, "-P", "-c", program], env=os.environ | settings, check=True)
+
+
+def test_the_limit_lasts_until_the_last_caller_leaves():
+    with threadpool_limits(2), ThreadPoolExecutor(1) as other:
+        first, second = one_thread(), one_thread()
+        first.__enter__()
+        other.submit(second.__enter__).result()
+        first.__exit__(None, None, None)
+        assert blas_limits() == {1}
+        other.submit(second.__exit__, None, None, None).result()
+        assert blas_limits() == {2}
+
+
+def test_a_configured_number_of_jobs_gives_threads(monkeypatch):
+    build_sets, both_there, met = LassoRefitter.build_sets, threading.Barrier(2), set()
+
+    def meet(*arguments):
+        if threading.get_ident() not in met:
+            met.add(threading.get_ident())
+            both_there.wait(30)
+        return build_sets(*arguments)
+
+    model, before = lasso(0.3).fit(X, y), threading.active_count()
+    monkeypatch.setattr(LassoRefitter, "build_sets", meet)
+    with joblib.parallel_config(n_jobs=2):
+        model.predict_interval(X_new)
+    assert len(met) == 2
+    assert threading.active_count() <= before
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@pytest.mark.parametrize("model", [lasso(0.3), ConformalRegressor(LastRowsMean(), grid=3)])
+@pytest.mark.parametrize(
+    "config",
+    [{"backend": "multiprocessing"}, {"require": "sharedmem"}, {"backend": "threading"}],
+    ids=str,
+)
+def test_joblibs_other_settings(model, config):
+    expected = answers(model.set_params(n_jobs=1).fit(X, y))
+    with joblib.parallel_config(**config):
+        np.testing.assert_array_equal(answers(model.set_params(n_jobs=2)), expected)
+
+
+@pytest.mark.parametrize("n_rows", [1, 4])
+def test_a_forests_trees_do_not_become_dask_tasks(client, n_rows):
+    model = ConformalRegressor(RandomForestRegressor(5, max_depth=1), grid=3).fit(X[:, :2], y)
+    before = tasks_run(client)
+    with joblib.parallel_config(backend="dask"):
+        model.predict_interval(X_new[:n_rows, :2])
+    assert tasks_run(client) - before <= n_rows
 
 
 @ESTIMATORS
