@@ -1,12 +1,14 @@
-"""Plots of prediction sets and p-values. They need matplotlib (the extra `plot`)."""
+"""Plots of sets, p-values and distributions. They need matplotlib (the extra `plot`)."""
 
-from typing import TYPE_CHECKING
+import warnings
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cdconf._base import ConformalBase
 from cdconf._conformal.levels import check_level
+from cdconf._conformal.row_values import check_labels
 from cdconf._sets import PredictionSets
 from cdconf._utils.checks import check_magnitude, check_responses, refusal
 from cdconf._utils.extras import require_matplotlib
@@ -16,16 +18,45 @@ from cdconf._utils.types import Floats, Table
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["plot_pvalues", "plot_sets"]
+__all__ = ["plot_distribution", "plot_pvalues", "plot_sets"]
 
 _TRIAL_VALUES = 300
+_QUANTILES = np.arange(1, 100) / 100
 
 
 def plot_sets(sets: PredictionSets, y: ArrayLike, *, ax: "Axes | None" = None) -> "Axes":
     """Draw each set as vertical bars beside its observed value, in order of those values.
 
     A gap in a set is a gap in its bar, an unbounded end is an arrowhead, and an empty set
-    has no bar. Returns the axes.
+    has no bar.
+
+    Parameters
+    ----------
+    sets : PredictionSets
+        What `predict_set` returned for one level.
+    y : array-like of shape (m,)
+        The observed responses.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes.
+
+    Raises
+    ------
+    ValueError
+        If `y` does not have one finite value for each set.
+    ImportError
+        If matplotlib is not installed.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from cdconf import ConformalLasso
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> ax = plot_sets(ConformalLasso().fit(X[40:], y[40:]).predict_set(X[:40]), y[:40])
     """
     if not isinstance(sets, PredictionSets):
         raise refusal("sets", "what predict_set returns for one level", sets)
@@ -55,26 +86,68 @@ def plot_sets(sets: PredictionSets, y: ArrayLike, *, ax: "Axes | None" = None) -
 
 
 def plot_pvalues(
-    model: ConformalBase, X: Table, confidence_level: float = 0.9, *, ax: "Axes | None" = None
+    model: ConformalBase,
+    X: Table,
+    confidence_level: float = 0.9,
+    *,
+    side: str = "both",
+    strata: Any = None,
+    shift_weight: ArrayLike | None = None,
+    ax: "Axes | None" = None,
 ) -> "Axes":
     """Draw one row's p-value against the trial value, with the grid and the row's set.
 
-    `X` is a table of one row. This takes some 300 refits, and those for the set.
-    Returns the axes.
+    This takes some 300 refits, and those for the set.
+
+    Parameters
+    ----------
+    model : estimator
+        Any fitted estimator of cdconf.
+    X : table of shape (1, p)
+        The row.
+    confidence_level : float, default=0.9
+        The level of the set.
+    side : {"both", "upper", "lower", "equal_tails"}, default="both"
+        As in `predict_set`.
+    strata, shift_weight : array-like of shape (1,), optional
+        As in `predict_set`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes.
+
+    Raises
+    ------
+    ValueError
+        If `X` is not one row, or the model's method has no p-value.
+    ImportError
+        If matplotlib is not installed.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from cdconf import ConformalLasso
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> ax = plot_pvalues(ConformalLasso(grid=20).fit(X[1:], y[1:]), X[:1])
     """
-    if not isinstance(model, ConformalBase):
-        raise refusal("model", "a fitted ConformalLasso or ConformalRegressor", model)
-    X = as_table(X)
-    if count_rows(X) != 1:
-        raise ValueError(f"X must be a table of one row, such as X[:1]; got shape {X.shape}.")
-    level = float(check_level(confidence_level))
-    pieces = model.predict_set(X, level)[0]
+    X, level = _one_row(model, X), float(check_level(confidence_level))
+    pieces = model.predict_set(X, level, side=side, strata=strata, shift_weight=shift_weight)[0]
     grid = np.empty(0) if model.grid_ is None else model.grid_
     low, high = _padded_range(np.concatenate([pieces.ravel(), grid, model.predict(X)]), 0.15)
     pieces = np.clip(pieces, low, high)
     # With the middle of each piece, so that one narrower than a step still shows.
     values = np.union1d(np.linspace(low, high, _TRIAL_VALUES), pieces.mean(axis=1))
-    p_values = model.predict_pvalue(take_rows(X, np.zeros(len(values), dtype=np.intp)), values)
+    copies = np.zeros(len(values), dtype=np.intp)
+    p_values = model.predict_pvalue(
+        take_rows(X, copies),
+        values,
+        side=side,
+        strata=None if strata is None else check_labels(strata, 1, {})[0] * len(values),
+        shift_weight=None if shift_weight is None else np.ravel(shift_weight)[copies],
+    )
 
     ax = _axes(ax)
     ax.plot(values, p_values, drawstyle="steps-mid", color="black", linewidth=1, label="p-value")
@@ -86,6 +159,72 @@ def plot_pvalues(
     ax.set(xlabel="Trial value", ylabel="p-value", xlim=(low, high))
     ax.legend()
     return ax
+
+
+def plot_distribution(
+    model: ConformalBase,
+    X: Table,
+    *,
+    strata: Any = None,
+    shift_weight: ArrayLike | None = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Draw one row's predictive distribution function, from its 99 percentiles.
+
+    Percentiles that need more training rows than there are, and so are infinite, are left out.
+
+    Parameters
+    ----------
+    model : estimator
+        Any fitted estimator of cdconf.
+    X : table of shape (1, p)
+        The row.
+    strata, shift_weight : array-like of shape (1,), optional
+        As in `predict_set`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes.
+
+    Raises
+    ------
+    ValueError
+        If `X` is not one row, or none of its percentiles is finite.
+    ImportError
+        If matplotlib is not installed.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from cdconf import ConformalLasso
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> ax = plot_distribution(ConformalLasso().fit(X[1:], y[1:]), X[:1])
+    """
+    X = _one_row(model, X)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*the whole line")
+        (values,) = model.predict_quantile(X, _QUANTILES, strata=strata, shift_weight=shift_weight)
+    finite = np.isfinite(values)
+    if not finite.any():
+        raise ValueError("No percentile of this row is finite, so there is nothing to draw.")
+    ax = _axes(ax)
+    ax.plot(values[finite], _QUANTILES[finite], color="black", label="distribution")
+    ax.axvline(model.predict(X)[0], color="C0", linestyle=":", label="prediction")
+    ax.set(xlabel="Response", ylabel="Probability of at most this response", ylim=(0, 1))
+    ax.legend()
+    return ax
+
+
+def _one_row(model: object, X: Table) -> Table:
+    if not isinstance(model, ConformalBase):
+        raise refusal("model", "a fitted estimator of cdconf", model)
+    X = as_table(X)
+    if count_rows(X) != 1:
+        raise ValueError(f"X must be a table of one row, such as X[:1]; got shape {X.shape}.")
+    return X
 
 
 def _axes(ax: "Axes | None") -> "Axes":

@@ -124,3 +124,38 @@ def union(pieces, gap=0.0):
         else:
             merged.append([low, high])
     return np.array(merged).reshape(-1, 2)
+
+
+SCORES = {"both": np.abs, "upper": np.positive, "lower": np.negative}
+
+
+def shares_below(residuals, side, weights, tie):
+    """For each score of `side`: the weight of the scores strictly below the last, over all."""
+    weights = [Fraction(weight) for weight in np.asarray(weights, dtype=float).tolist()]
+    for name in ["upper", "lower"] if side == "equal_tails" else [side]:
+        scores = SCORES[name](residuals)
+        below = sum(w for w, s in zip(weights, scores, strict=True) if s + tie < scores[-1])
+        yield below / sum(weights) if sum(weights[:-1]) else Fraction(0)
+
+
+def ranked(residuals, level, side="both", strata=None, shift_weight=None, tie=0.0):
+    """Whether the last of n + 1 signed residuals is accepted, and its p-value.
+
+    `strata` and `shift_weight` have n + 1 values too.
+    """
+    weights = np.ones(len(residuals)) if shift_weight is None else np.asarray(shift_weight)
+    if strata is not None:
+        weights = weights * [label == strata[-1] for label in strata]
+    shares = list(shares_below(residuals, side, weights, tie))
+    p = min(len(shares) * (1 - max(shares)), 1)
+    return p > 1 - Fraction(str(level)), float(p)
+
+
+def residuals_at(X, y, x, response, *, method="cpdm", grid=100, **model):
+    """The n + 1 signed residuals that a response is judged by, with open tails."""
+    fitted_to = scored = np.r_[y, response]
+    if method != "exact":
+        points, _, edges = cells(y, grid, "open")
+        fitted_to = points[cell_of(scored, edges)]
+    fitted = fitted_values(np.vstack([X, x]), fitted_to, **model)
+    return (fitted_to if method == "cpdd" else scored) - fitted

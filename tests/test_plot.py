@@ -4,7 +4,7 @@ from helpers import ESTIMATORS, lasso, regression
 from matplotlib.figure import Figure
 
 from cdconf import PredictionSets
-from cdconf.plot import plot_pvalues, plot_sets
+from cdconf.plot import plot_distribution, plot_pvalues, plot_sets
 
 X, y, X_new = regression()
 
@@ -47,6 +47,27 @@ def test_p_values_cross_the_line_where_the_set_ends(make):
 def test_the_exact_method_has_no_grid():
     ax = plot_pvalues(lasso(method="exact").fit(X, y), X_new[:1], ax=Figure().subplots())
     assert list(labelled(ax)) == ["p-value", "1 - 0.9"]
+
+
+@ESTIMATORS
+def test_the_distribution_is_the_finite_quantiles(make):
+    model = make().fit(X, y)
+    values, shares = labelled(plot_distribution(model, X_new[:1], ax=Figure().subplots()))[
+        "distribution"
+    ].T
+    assert (shares[0], shares[-1]) == (0.04, 0.96)  # 30 rows reach 30 / 31
+    np.testing.assert_allclose(values, model.predict_quantile(X_new[:1], shares)[0])
+
+
+def test_plots_take_strata_and_weights():
+    model = lasso().fit(X, y, strata=[("a", 1), ("b", 2)] * 15, shift_weight=np.ones(30))
+    row = {"strata": [("b", 2)], "shift_weight": [1]}
+    ax = plot_pvalues(model, X_new[:1], side="upper", **row, ax=Figure().subplots())
+    assert labelled(ax)["p-value"][[0, -1], 1].tolist() == [1, 1 / 16]
+    ax = plot_distribution(model, X_new[:1], **row, ax=Figure().subplots())
+    assert labelled(ax)["distribution"][-1, 1] == 0.93
+    with pytest.raises(ValueError, match="nothing to draw"):
+        plot_distribution(model, X_new[:1], strata=["new"], shift_weight=[1])
 
 
 def test_bad_arguments():

@@ -72,4 +72,7 @@ def _as_list(strata: Any) -> list[Any]:
 def _is_missing(label: Any) -> bool:
     if isinstance(label, tuple):
         return any(map(_is_missing, label))
-    return label is None or (label == label) is not True  # pandas' NA compares to itself as NA
+    try:
+        return label is None or bool(label != label)
+    except TypeError:  # pandas' NA has no truth value
+        return True
