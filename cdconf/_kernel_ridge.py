@@ -29,7 +29,7 @@ class ConformalKernelRidge(ConformalBase):
     Parameters
     ----------
     kernel : {"auto", "linear"}, kernel or a sequence of those, default="auto"
-        The kernels to choose from, by restricted likelihood. "auto" is five, from linear to rough.
+        The kernels to choose from, by restricted likelihood. "auto" is four, from linear to rough.
         "linear" is `x . x'`. Others come from `sklearn.gaussian_process.kernels`, and are used as
         they are given. All but "linear" cost n cubed, and take at most 5,000 training rows.
     alpha : "auto", float or sequence of floats, default="auto"

@@ -30,8 +30,8 @@ class Lines(NamedTuple):
 class Pieces(NamedTuple):
     """Ranges of z, each with the line that holds on it, in the order of their test rows.
 
-    A piece needs no line, and has -1 for it, if the test row's residual is the largest in size on
-    all of it.
+    A piece needs no line, and has -1 for it, if all over it the test row's residual is larger in
+    size than all but `pieces.spare_peers` of the others.
     """
 
     rows: Indices

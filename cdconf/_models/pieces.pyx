@@ -11,6 +11,24 @@ def window_of(SetBuilder builder not None):
     return builder.wanted.low, builder.wanted.high
 
 
+def spare_peers(SetBuilder builder not None):
+    """How many training rows may be ranked wrongly without turning the most extreme verdicts.
+
+    For every row and level, a test score with at most this many at or above it is rejected, and
+    one with at most this many below it is accepted. Call this before building.
+    """
+    cdef Py_ssize_t row, level
+    cdef double needed, spare = builder.peers.n - 1
+    if builder.peers.weighted:
+        return 0
+    for row in range(builder.peers.n_rows):
+        builder.peers.set_row(row)
+        for level in range(builder.peers.n_finite):
+            needed = builder.peers.needed[level]
+            spare = min(spare, needed - 1, builder.peers.total - needed)
+    return int(spare)
+
+
 def add_pieces(SetBuilder builder not None, pieces):
     """Build every row's sets from its `lines.Pieces`. The builder must have no grid."""
     cdef const Py_ssize_t[::1] rows = pieces.rows, line_of = pieces.line_of
@@ -37,7 +55,7 @@ def add_pieces(SetBuilder builder not None, pieces):
                     )
                     allow_interrupt(&work, 10 * n)
                 elif not bounds(builder.score, 1 if lows[i] > origins[i] else -1):
-                    # The test row's residual is the largest in size, so its score is the least.
+                    # On this side a large residual is a low score, so few are lower still.
                     for level in range(builder.peers.n_finite):
                         builder.add(level, lows[i], highs[i])
                 i += 1

@@ -1,6 +1,7 @@
 """The candidates' contest for some test rows that share their column scales."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -39,17 +40,23 @@ class Contest:
         return self._lines(target, refits, self._influences(refits)).at(offsets.flat[refits])
 
     def pieces(
-        self, plans: Sequence[Plan], windows: Mapping[int, tuple[float, float]], skip: bool
+        self, plans: Sequence[Plan], windows: Mapping[int, tuple[float, float]], spare: int | None
     ) -> dict[int, Pieces]:
-        """For each target, its window cut by who wins. With `skip`, far pieces get no line."""
-        found, needed, secants = {}, {}, self._secants()
+        """For each target, its window cut by who wins.
+
+        A piece gets no line if it is so far out that at most `spare` training residuals are as
+        large as the test row's. With None, every piece gets one.
+        """
+        found, needed = {}, {}
         for target, window in windows.items():
             curvatures, centres, heights = self._parabolas(target)
             rows, winners, lows, highs = lower_envelopes(curvatures, centres, heights, *window)
             refits = np.ravel_multi_index((rows, winners), centres.shape)
             origins = centres.flat[refits]
-            reaches = self._reaches(target, secants, plans[target].tie).flat[refits]
-            near = ~(skip & (np.maximum(lows - origins, origins - highs) > reaches))
+            reaches: Floats | float = np.inf
+            if spare is not None:
+                reaches = self._reaches(target, refits, spare, plans[target].tie)
+            near = ~(np.maximum(lows - origins, origins - highs) > reaches)
             needed[target], numbers = np.unique(refits[near], return_inverse=True)
             line_of = np.full(len(rows), -1, dtype=np.intp)
             line_of[near] = numbers
@@ -69,26 +76,34 @@ class Contest:
         centres = solution.mean + np.hstack([rows @ solved.T for rows, solved in pairs])
         return self._factors / self._variances, centres, self._factors * solution.misfits
 
-    def _secants(self) -> Floats:
-        """Upper bounds on sqrt(1 + b_i ** 2 / (v P_ii)) over the training rows i."""
-        pairs = zip(self._coordinates, self._fits.spectra, strict=True)
-        with np.errstate(all="ignore"):
-            squares = np.hstack([rows**2 @ (spectrum.inverses**2).T for rows, spectrum in pairs])
-            tangents = (squares + 1 / self._n) / (self._variances * self._fits.least_diagonals)
-        return np.asarray(np.sqrt(1 + tangents))
+    def _reaches(self, target: int, refits: Indices, spare: int, tie: float) -> Floats:
+        """Further than this from its centre, a refit's test residual leads all but `spare` others.
 
-    def _reaches(self, target: int, secants: Floats, tie: float) -> Floats:
-        """Further than this from a centre, the test row's residual is the largest by `tie`.
+        Let tan(a) = |b_i| / sqrt(v P_ii), and let r be the size of row i's residual before the test
+        row joins. At a distance s that size is at most r cos(a) + s sin(a), which is below s - tie
+        once s > (r cos(a) + tie) / (1 - sin(a)), and so once
 
-        With tan(a) = |b_i| / sqrt(v P_ii), and r the size of row i's residual before the test row
-        joins, its size at a distance s is at most r cos(a) + s sin(a). That is below s - tie once
-        s > (r cos(a) + tie) / (1 - sin(a)), which is at most r (sec(a) + tan(a)) + 2 tie sec(a)^2.
-        An overflow gives infinity or NaN, and no distance is above those.
+            s > r (sec(a) + tan(a)) + 2 tie sec(a) ** 2.
+
+        Set aside three lots of k = spare // 3 rows: those with the largest r, the least P_ii and
+        the largest |b_i|. The next in each order bounds the rest, and b_i ** 2 <= b'b / (k + 1)
+        there. An overflow gives infinity or NaN, and no distance is above those.
         """
+        k, winners = spare // 3, refits % self._variances.shape[1]
+        variances = self._variances.flat[refits]
         with np.errstate(all="ignore"):
-            largest = self._fits.solutions[target].largest_scores * np.sqrt(self._variances)
-            reaches = largest * (secants + np.sqrt(secants**2 - 1)) + 2 * tie * secants**2
+            sizes = self._fits.solutions[target].sorted_scores[winners, -1 - k] * np.sqrt(variances)
+            floors = (k + 1) * variances * self._fits.sorted_diagonals[winners, k]
+            tangents = np.sqrt(self._squared_influences.flat[refits] / floors)
+            secants = np.hypot(1, tangents)
+            reaches = sizes * (secants + tangents) + 2 * tie * secants**2
             return np.asarray(1.01 * reaches)  # a margin for rounding
+
+    @cached_property
+    def _squared_influences(self) -> Floats:
+        """b'b"""
+        pairs = zip(self._coordinates, self._fits.spectra, strict=True)
+        return np.hstack([rows**2 @ (each.inverses**2).T for rows, each in pairs]) + 1 / self._n
 
     def _influences(self, refits: Indices) -> Floats:
         """Each refit's b - 1 / n: the training responses' shares in its prediction."""

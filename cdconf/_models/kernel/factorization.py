@@ -24,7 +24,7 @@ class Solution:
         self.duals: Floats = np.concatenate(duals)  # P t
         self.misfits: Floats = np.concatenate(misfits)  # t' P t
         with np.errstate(invalid="ignore"):  # P is 0 for a single training row
-            self.largest_scores: Floats = np.max(np.abs(self.duals) / np.sqrt(diagonals), axis=1)
+            self.sorted_scores: Floats = np.sort(np.abs(self.duals) / np.sqrt(diagonals))
 
 
 class Factorization:
@@ -44,7 +44,7 @@ class Factorization:
         ]
         self.log_determinants = np.concatenate([each.log_determinants() for each in self.spectra])
         self.diagonals = np.concatenate([each.diagonals() for each in self.spectra])
-        self.least_diagonals = self.diagonals.min(axis=1)
+        self.sorted_diagonals = np.sort(self.diagonals)
         self.solutions = [Solution(each, self.spectra, self.diagonals) for each in responses]
 
     @staticmethod
@@ -52,7 +52,7 @@ class Factorization:
         n, p = shape
         n_linear = len(candidates.kernels) - candidates.n_nonlinear
         bases = candidates.n_nonlinear * n * n + n_linear * (n + p) * min(n, p)
-        return 8 * (bases + n * p + n * len(candidates) * (1 + 2 * n_targets))
+        return 8 * (bases + n * p + n * len(candidates) * (2 + 3 * n_targets))
 
     def scaled(self, rows: Floats) -> Floats:
         return np.ldexp(rows, -self._exponents)

@@ -36,7 +36,6 @@ def automatic_kernels(n_columns: int) -> dict[str, list[Term]]:
 
     return {
         "mean linear": [Term(1 / n_columns, "linear")],
-        "bent linear + 0.01 Laplace": [bent_linear, laplace(0.01)],
         "bent linear + 0.1 Laplace": [bent_linear, laplace(0.1)],
         "bent Matern + 0.003 Laplace": [bent_matern, laplace(0.003)],
         "Matern": [Term(1.0, "matern", length=4 * math.sqrt(n_columns))],

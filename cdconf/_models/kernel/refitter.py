@@ -13,7 +13,7 @@ from cdconf._models.kernel.contest import Contest
 from cdconf._models.kernel.factorization import Factorization
 from cdconf._models.kernel.scales import Scales
 from cdconf._models.lines import Pieces
-from cdconf._models.pieces import add_pieces, window_of
+from cdconf._models.pieces import add_pieces, spare_peers, window_of
 from cdconf._models.protocol import Effort, Refitter, Task
 from cdconf._utils.matrices import dense
 from cdconf._utils.runtime import stop_requests
@@ -57,11 +57,12 @@ class KernelRefitter(Refitter):
     def build_sets(self, X: Table, row_numbers: Indices, tasks: Sequence[Task]) -> Effort:
         rows = dense(X)
         windows = {target: window_of(builder) for target, builder in tasks}
+        spare = min(spare_peers(task.builder) for task in tasks) if self.skip else None
         parts: dict[int, list[Pieces]] = {target: [] for target in windows}
         with one_thread():
             for members, exponents in self._groups(rows):
                 contest = Contest(self._cache[exponents], rows[members])
-                for target, found in contest.pieces(self.plans, windows, self.skip).items():
+                for target, found in contest.pieces(self.plans, windows, spare).items():
                     parts[target].append(found._replace(rows=members[found.rows]))
                 del contest  # or its factorization would outlive its place in the cache
         pieces = {target: Pieces.merged(parts.pop(target)) for target in windows}

@@ -27,7 +27,6 @@ def matrices(Z, kernel):
     laplace = np.exp(-abs(Z[:, None] - Z).mean(axis=2))
     return [
         Z @ Z.T / p,
-        W @ W.T / p + 0.01 * laplace,
         W @ W.T / p + 0.1 * laplace,
         Matern(6 * p**0.5)(W) + 0.003 * laplace,
         Matern(4 * p**0.5)(Z),
