@@ -8,7 +8,7 @@ STUBS := $(subst /,.,$(basename $(shell find cdconf -name '*.pyi')))
 CORE_SOURCES := setup.py $(CYTHON_SOURCES) $(shell find cdconf -name '*.h')
 MEASUREMENTS := peers scaling memory coverage penalty calibration
 
-.PHONY: build demo test experiment lint rpy2 parity portable sanitize package bench clean \
+.PHONY: build demo test experiment lint docs rpy2 parity portable sanitize package bench clean \
 	$(MEASUREMENTS)
 .PRECIOUS: .venv/group-%
 
@@ -28,9 +28,14 @@ lint: build .venv/group-test .venv/group-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/cython-lint $(CYTHON_SOURCES)
 	$(BIN)/python .ci/check_layers.py
+	$(BIN)/python .ci/check_docstrings.py
 	$(BIN)/mypy
 	$(BIN)/python -m mypy.stubtest --mypy-config-file pyproject.toml \
 		--ignore-missing-stub --ignore-disjoint-bases $(STUBS)
+
+docs: build .venv/group-docs
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning docs build/site
+	@echo "Open build/site/index.html"
 
 rpy2: build
 	@requirement=$$($(BIN)/python -c \

@@ -32,6 +32,11 @@ class Grid:
         Declares that the grid was chosen without looking at the data. With open tails,
         coverage is then at least the level itself.
 
+    Raises
+    ------
+    ValueError
+        If the points or the edges are not finite and increasing, or do not alternate.
+
     Examples
     --------
     >>> Grid([0, 1, 4], fixed=True)
@@ -47,14 +52,17 @@ class Grid:
 
     @property
     def points(self) -> Floats:
+        """A copy of the trial values."""
         return self._points.copy()
 
     @property
     def edges(self) -> Floats | None:
+        """A copy of the edges, if any were given."""
         return None if self._edges is None else self._edges.copy()
 
     @property
     def fixed(self) -> bool:
+        """Whether the grid was declared not to come from the data."""
         return self._fixed
 
     def __eq__(self, other: object) -> bool:

@@ -37,12 +37,13 @@ class ConformalLasso(ConformalBase):
     l1_ratio : float, default=1.0
         1 is the Lasso and 0 is ridge. "scaled" needs 1.
     fit_intercept : bool, default=True
+        Fit an intercept, which is not penalized.
     standardize : bool, default=True
         Penalize the columns as if each had unit variance.
     method : {"cpdm", "cpdd", "approximate", "approximate_cell", "exact"}, default="cpdm"
-        "cpdm" fits rounded responses and scores the true ones; "cpdd" scores the rounded
-        ones too. The approximate methods have no guarantee. "exact" uses no grid, and needs
-        a numeric `alpha`.
+        With "cpdm" (discretized model) refits see rounded responses, and the true ones are
+        scored; "cpdd" (discretized data) scores the rounded ones too. The approximate methods
+        have no guarantee. "exact" uses no grid, and needs a numeric `alpha`.
     grid : int, array-like, Grid or RangeGrid, default=100
         The number of equal cells over the range of the training `y`, or the trial values.
     tails : {"auto", "open", "clip"}, default="auto"
@@ -50,6 +51,7 @@ class ConformalLasso(ConformalBase):
         "auto" is "open", but for a row whose prediction is in an outer cell of a grid from the
         data: then cells go on beyond that end. The approximate methods ignore it.
     rounding : {"nearest", "random"}, default="nearest"
+        How responses go to grid points. "random" is unbiased between two neighbours.
     tol : float, default=1e-10
         The largest violation of an optimality condition that is accepted, in standard
         deviations of `y` per unit length of the centred column.
@@ -67,11 +69,33 @@ class ConformalLasso(ConformalBase):
 
     Attributes
     ----------
-    coef_, intercept_, alpha_, n_iter_
-        Of the plain fit on the training rows, which `predict` uses. `coef_` is in the
-        units of `X`.
+    coef_ : ndarray of shape (p,)
+        The coefficients of the plain fit on the training rows, which `predict` uses. They are in
+        the units of `X` and of the transformed response.
+    intercept_ : float
+        That fit's intercept.
+    alpha_ : float
+        Its penalty.
+    n_iter_ : int
+        Its rounds of coordinate descent, at least 1.
+    target_transform_ : str or None
+        Its transform.
     grid_ : ndarray or None
-        The trial values; None for "exact".
+        The trial values, in the units of `y`; None for "exact".
+    n_features_in_ : int
+        The number of columns.
+    feature_names_in_ : ndarray of str
+        Their names, if `X` had names.
+
+    See Also
+    --------
+    ConformalKernelRidge : A nonlinear model, usually with tighter sets.
+    ConformalRegressor : Any scikit-learn regressor.
+
+    References
+    ----------
+    Chen, Chun and Barber, "Discretized conformal prediction for efficient distribution-free
+    inference", arXiv 1709.06233.
 
     Examples
     --------

@@ -16,8 +16,24 @@ _INTERVALS_SHOWN = 4
 class PredictionSets:
     """One set for each test row, as `predict_set` returns them.
 
-    `sets[i]` is a `(k, 2)` array of disjoint, sorted, closed intervals.
-    The constructor is not public.
+    `sets[i]` is a `(k, 2)` array of disjoint, sorted, closed intervals. The constructor is not
+    public.
+
+    Parameters
+    ----------
+    counts : ndarray of shape (m,)
+        The number of intervals in each set.
+    bounds : ndarray of shape (n_intervals, 2)
+        Their ends, set after set.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from cdconf import ConformalLasso
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> sets = ConformalLasso().fit(X[2:], y[2:]).predict_set(X[:2])
+    >>> len(sets), sets[0].shape
+    (2, (1, 2))
     """
 
     def __init__(self, counts: Indices, bounds: Floats) -> None:
@@ -50,7 +66,22 @@ class PredictionSets:
         return np.bincount(self._owners(), widths, len(self)).astype(np.float64)
 
     def hull(self) -> Floats:
-        """The smallest interval around each set, `[nan, nan]` if it is empty; shape `(m, 2)`."""
+        """Return the smallest interval around each set.
+
+        Returns
+        -------
+        ndarray of shape (m, 2)
+            Lower and upper ends; `[nan, nan]` for an empty set.
+
+        Examples
+        --------
+        >>> from sklearn.datasets import load_diabetes
+        >>> from cdconf import ConformalLasso
+        >>> X, y = load_diabetes(return_X_y=True)
+        >>> sets = ConformalLasso().fit(X[2:], y[2:]).predict_set(X[:2])
+        >>> sets.hull().shape
+        (2, 2)
+        """
         filled = np.not_equal(self._starts[1:], self._starts[:-1])
         if len(self._bounds) == len(filled) == np.count_nonzero(filled):  # one interval each
             return self._bounds.copy()
@@ -60,7 +91,32 @@ class PredictionSets:
         return hull
 
     def contains(self, y: ArrayLike) -> NDArray[np.bool_]:
-        """Whether each set holds its value of `y`, or the one value given; shape `(m,)`."""
+        """Return whether each set holds its response.
+
+        Parameters
+        ----------
+        y : float or array-like of shape (m,)
+            A value for each set, or one for all.
+
+        Returns
+        -------
+        ndarray of bool, of shape (m,)
+            Its mean is the coverage.
+
+        Raises
+        ------
+        ValueError
+            If `y` has another length, or contains NaN.
+
+        Examples
+        --------
+        >>> from sklearn.datasets import load_diabetes
+        >>> from cdconf import ConformalLasso
+        >>> X, y = load_diabetes(return_X_y=True)
+        >>> sets = ConformalLasso().fit(X[2:], y[2:]).predict_set(X[:2])
+        >>> sets.contains(250)
+        array([ True, False])
+        """
         values = as_floats("y", y)
         if values.ndim == 0:
             values = np.full(len(self), values)

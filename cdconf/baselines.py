@@ -27,8 +27,29 @@ __all__ = ["oracle_interval", "parametric_interval", "split_interval"]
 def oracle_interval(
     mean: ArrayLike, confidence_level: float = 0.9, *, sigma: float = 1.0
 ) -> Floats:
-    """The interval of someone who knows each row's true `mean`, and that the noise is normal.
+    """Return the interval of someone who knows each row's mean, and that the noise is normal.
 
+    Parameters
+    ----------
+    mean : array-like of shape (m,)
+        The true mean response of each row.
+    confidence_level : float, default=0.9
+        The share of responses to cover.
+    sigma : float, default=1.0
+        The standard deviation of the noise.
+
+    Returns
+    -------
+    ndarray of shape (m, 2)
+        Lower and upper ends.
+
+    Raises
+    ------
+    ValueError
+        If the data or another argument is not valid.
+
+    Examples
+    --------
     >>> oracle_interval([0.0]).round(3)
     array([[-1.645,  1.645]])
     """
@@ -47,10 +68,42 @@ def parametric_interval(
     alpha: float,
     sigma: float = 1.0,
 ) -> Floats:
-    """The Lasso's prediction, with the margin of least squares on the columns that it chose.
+    """Return the Lasso's prediction, with the margin of least squares on the columns it chose.
 
-    This ignores that the data chose them, so it undercovers. As in the paper, the Lasso has
-    the penalty `alpha`, no intercept and no standardizing, and the noise level is known.
+    This ignores that the data chose them, so it undercovers. As in the paper, the Lasso has no
+    intercept and no standardizing, and the noise level is known.
+
+    Parameters
+    ----------
+    X : array-like of shape (n, p)
+        The training rows.
+    y : array-like of shape (n,)
+        Their responses.
+    X_new : array-like of shape (m, p)
+        The test rows.
+    confidence_level : float, default=0.9
+        The share of responses to cover.
+    alpha : float
+        The Lasso's penalty.
+    sigma : float, default=1.0
+        The standard deviation of the noise.
+
+    Returns
+    -------
+    ndarray of shape (m, 2)
+        Lower and upper ends.
+
+    Raises
+    ------
+    ValueError
+        If the data or another argument is not valid.
+
+    Examples
+    --------
+    >>> from cdconf.datasets import paper_alpha, paper_trial
+    >>> X, y, X_new, _ = paper_trial(1)
+    >>> parametric_interval(X, y, X_new, alpha=paper_alpha(100)).shape
+    (1, 2)
     """
     radius = _normal_radius(confidence_level, sigma)
     X, X_new = as_matrix("X", X), as_matrix("X_new", X_new)
@@ -71,7 +124,46 @@ def split_interval(
     *,
     random_state: Seed = None,
 ) -> Floats:
-    """Split conformal prediction: fit a random half of the rows, and score the other half."""
+    """Return split conformal intervals: fit a random half of the rows, and score the other half.
+
+    Parameters
+    ----------
+    estimator : regressor
+        It is cloned, never changed.
+    X : table of shape (n, p)
+        The training rows.
+    y : array-like of shape (n,)
+        Their responses.
+    X_new : table of shape (m, p)
+        The test rows.
+    confidence_level : float, default=0.9
+        The share of responses to cover.
+    random_state : int, RandomState or Generator, optional
+        The source of randomness, as in scikit-learn.
+
+    Returns
+    -------
+    ndarray of shape (m, 2)
+        Lower and upper ends.
+
+    Raises
+    ------
+    ValueError
+        If the data or another argument is not valid.
+
+    Warns
+    -----
+    UserWarning
+        If half the rows are too few for the level, so that each interval is the whole line.
+
+    Examples
+    --------
+    >>> from sklearn.linear_model import Lasso
+    >>> from cdconf.datasets import paper_alpha, paper_trial
+    >>> X, y, X_new, _ = paper_trial(1)
+    >>> split_interval(Lasso(paper_alpha(50)), X, y, X_new, random_state=0).shape
+    (1, 2)
+    """
     level, generator = check_level(confidence_level), check_seed(random_state)
     X, X_new = as_table(X), as_table(X_new)
     y = check_responses("y", y, count_rows(X))

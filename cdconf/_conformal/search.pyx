@@ -69,11 +69,12 @@ cdef int search_beyond_grid(SetBuilder builder, Refits refits) except -1 nogil:
 
 
 cdef int search_tail(SetBuilder builder, Refits refits, Tail* tail, double start) except -1 nogil:
-    cdef Bracket far = find_end(builder, refits, tail, start, True), near
+    cdef Bracket far, near
     cdef double first, last
+    find_end(builder, refits, tail, start, True, &far)
     if far.inner < 0:
         return 0
-    near = find_end(builder, refits, tail, min(start, far.inner), False)
+    find_end(builder, refits, tail, min(start, far.inner), False, &near)
     first, last = near.outer, far.outer
     if builder.cells.cut:
         first = max(first, first + 1 + near.outer_surplus)
@@ -106,14 +107,15 @@ cdef int find_surplus(
     return 0
 
 
-cdef Bracket find_end(
-    SetBuilder builder, Refits refits, Tail* tail, double cell, bint far_end
-) except * nogil:
-    cdef Bracket found = Bracket(-1, INFINITY, INFINITY, -INFINITY)
+cdef int find_end(
+    SetBuilder builder, Refits refits, Tail* tail, double cell, bint far_end, Bracket* found
+) except -1 nogil:
+    """Go from `cell` in growing steps until the surplus changes sign, then close in on that."""
     cdef double stride = 0.5, share
     cdef int tries = 0
+    found[0] = Bracket(-1, INFINITY, INFINITY, -INFINITY)
     for _ in range(MOST_GROWING_STEPS):
-        find_surplus(builder, refits, tail, cell, far_end, &found)
+        find_surplus(builder, refits, tail, cell, far_end, found)
         if found.outer == INFINITY:
             stride = max(2 * stride, ceil(found.inner_surplus))
             cell += stride
@@ -132,9 +134,9 @@ cdef Bracket find_end(
         cell = min(max(cell, found.inner + 1), found.outer - 1)
         if not found.inner < cell < found.outer:
             break
-        find_surplus(builder, refits, tail, cell, far_end, &found)
+        find_surplus(builder, refits, tail, cell, far_end, found)
         tries += 1
-    return found
+    return 0
 
 
 @cython.final

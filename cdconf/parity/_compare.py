@@ -48,13 +48,31 @@ def compare_trials(
     Parameters
     ----------
     script : path, optional
-        `CP_rounded.R`. The default is the variable CDCONF_REFERENCE_SCRIPT.
+        Where `CP_rounded.R` is. The default is the variable CDCONF_REFERENCE_SCRIPT.
     trials : int, default=20
+        How many; each takes R some seconds.
     mode : {"converged", "published"}, default="converged"
-        "converged" runs glmnet to its limit, and allows gaps of 1e-6. "published" leaves it
-        as the script has it and allows 5e-3; a larger gap is run again, converged.
+        With "converged" glmnet runs to its limit, and gaps of 1e-6 are allowed. "published"
+        leaves it as the script has it and allows 5e-3; a larger gap is run again, converged.
     verbose : bool, default=False
         Show a progress bar.
+
+    Returns
+    -------
+    Report
+        How closely the two agree.
+
+    Raises
+    ------
+    SetupError
+        If the script, R, glmnet or rpy2 is missing or does not work.
+    ValueError
+        If an argument is not valid, or the script cannot take it.
+
+    Examples
+    --------
+    >>> compare_trials("CP_rounded.R", trials=1).passed  # doctest: +SKIP
+    True
     """
     n_trials = check_integer("trials", trials, least=1)
     cases = (case for trial in range(1, n_trials + 1) for case, _ in paper_cases(trial))
@@ -77,10 +95,49 @@ def compare_arrays(
 ) -> Report:
     """Compare on your own data, with tolerances in standard deviations of `y`.
 
-    The script fits no intercept and does not standardize. `alpha` is the Lasso's penalty.
-    `sigma`, the noise level, serves the oracle and parametric methods; the oracle is left
-    out unless `mean` gives the true mean of each test row. The other arguments are as in
-    `compare_trials`.
+    The script fits no intercept and does not standardize.
+
+    Parameters
+    ----------
+    X : array-like of shape (n, p)
+        The training rows.
+    y : array-like of shape (n,)
+        Their responses.
+    X_new : array-like of shape (m, p)
+        The test rows.
+    alpha : float
+        The Lasso's penalty.
+    script : path, optional
+        Where `CP_rounded.R` is. The default is the variable CDCONF_REFERENCE_SCRIPT.
+    confidence_level : float, default=0.9
+        The share of responses to cover.
+    grid_sizes : sequence of int, default=(5, 10, 20, 40, 80, 160)
+        The numbers of grid points to compare at.
+    sigma : float, default=1.0
+        The noise level, for the oracle and parametric methods.
+    mean : array-like of shape (m,), optional
+        The true mean of each test row. Without it the oracle is left out.
+    mode : {"converged", "published"}, default="converged"
+        As in `compare_trials`.
+
+    Returns
+    -------
+    Report
+        How closely the two agree.
+
+    Raises
+    ------
+    SetupError
+        If the script, R, glmnet or rpy2 is missing or does not work.
+    ValueError
+        If an argument is not valid, or the script cannot take it.
+
+    Examples
+    --------
+    >>> from cdconf.datasets import paper_trial
+    >>> X, y, X_new, _ = paper_trial(1)
+    >>> compare_arrays(X, y, X_new, alpha=0.1, script="CP_rounded.R").passed  # doctest: +SKIP
+    True
     """
     X, X_new = as_matrix("X", X), as_matrix("X_new", X_new)
     if not X_new.shape[1] == X.shape[1] >= 2:

@@ -42,15 +42,25 @@ class Comparison:
 class Report:
     """How closely cdconf and the script agree. Print it for a table.
 
-    Attributes
+    Parameters
     ----------
     mode : {"converged", "published"}
+        How glmnet was run.
     tolerance : float
         The largest gap that counts as agreement.
     comparisons : tuple
         One record for each interval, with `trial`, `n`, `row`, `method`, `grid`, `ours`,
         `theirs`, `gap`, `flipped_cells`, `traced`, `error`, `our_seconds` and `their_seconds`.
-    r_version, glmnet_version, script_sha256 : str
+    r_version, glmnet_version : str
+        What ran the script.
+    script_sha256 : str
+        The script's hash.
+
+    Examples
+    --------
+    >>> from cdconf.parity import compare_trials
+    >>> compare_trials("CP_rounded.R", trials=1).largest_gap["cpdm"] < 1e-6  # doctest: +SKIP
+    True
     """
 
     mode: str
@@ -72,12 +82,12 @@ class Report:
 
     @property
     def largest_gap(self) -> dict[str, float]:
-        """By method."""
+        """The largest difference between two endpoints, by method."""
         return {method: max(gaps) for method, gaps in self._gaps().items()}
 
     @property
     def median_gap(self) -> dict[str, float]:
-        """By method."""
+        """The median of the intervals' gaps, by method."""
         return {method: statistics.median(gaps) for method, gaps in self._gaps().items()}
 
     def _by_method(self) -> dict[str, list[Comparison]]:

@@ -15,7 +15,17 @@ Version = tuple[int, ...]
 
 
 class SetupError(RuntimeError):
-    """The script, R, glmnet or rpy2 is missing or does not work. The message gives the fix."""
+    """The script, R, glmnet or rpy2 is missing or does not work. The message gives the fix.
+
+    Examples
+    --------
+    >>> from cdconf.parity import SetupError, compare_trials
+    >>> try:
+    ...     compare_trials("absent.R")
+    ... except SetupError as error:
+    ...     print(str(error)[:31])
+    There is no script at absent.R.
+    """
 
 
 def find_script(script: str | os.PathLike[str] | None) -> Path:
