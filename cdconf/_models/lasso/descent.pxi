@@ -1,4 +1,10 @@
 # Coordinate descent over the working set.
+# Uses check.pxi, exchange.pxi and fit.pxi.
+
+cimport cython
+from libc.math cimport copysign, fabs
+
+from cdconf._utils.runtime cimport Owner, copy
 
 cdef enum:
     PASSES_WITHOUT_GRAM = 10
@@ -9,85 +15,80 @@ cdef enum:
 cdef double GREED = 0.6
 
 
-cdef inline double pull_on(Fit fit, Py_ssize_t slot, double gradient) noexcept nogil:
-    return gradient - fit.ridge[slot] * fit.coef[slot] + fit.row[slot] * fit.residual
-
-
 cdef inline double best_change(Fit fit, Py_ssize_t slot, double gradient) noexcept nogil:
     """The change in one coefficient that minimizes the objective: soft thresholding."""
-    cdef double length = fit.length[slot], x = fit.row[slot]
-    cdef double curvature = length * length + fit.ridge[slot] + fit.problem.share * x * x
-    cdef double pull = pull_on(fit, slot, gradient), threshold = fit.penalty * fit.weight[slot]
+    cdef double length = fit.row.length[slot], x = fit.row.x[slot]
+    cdef double curvature = length * length + fit.row.ridge[slot] + fit.problem.share * x * x
+    cdef double pull = fit.pull(slot, gradient), threshold = fit.penalty * fit.row.unit[slot]
     cdef double target = pull + curvature * fit.coef[slot]
     if fabs(target) > threshold:
         return (pull - copysign(threshold, target)) / curvature
     return -fit.coef[slot]
 
 
-cdef inline void change_coefficient(
-    Fit fit, Py_ssize_t slot, double change, double gradient
-) noexcept nogil:
-    """Gradients are left to the caller."""
-    fit.coef[slot] += change
-    fit.residual -= fit.problem.share * fit.row[slot] * change
-    fit.rss += change * (change * fit.length[slot] * fit.length[slot] - 2 * gradient)
-
-
-cdef inline void change_on_gram(Fit fit, Py_ssize_t slot, double change) noexcept nogil:
-    change_coefficient(fit, slot, change, fit.gradient[slot])
-    add_scaled(fit.work.size, -change, fit.work.gram_row(slot), fit.gradient)
-
-
-cdef inline bint same_sign(double a, double b) noexcept nogil:
-    return copysign(1, a) * b > 0 if a != 0 else b == 0
-
-
-cdef int descend_on_gram(Fit fit) except -1 nogil:
+cdef int descend_on_gram(Fit fit, Check check) except -1 nogil:
     """One pass over the slots that failed the last check."""
-    cdef Py_ssize_t slot
+    cdef Py_ssize_t i, slot
     cdef double old, least = 0
-    if fit.n_violators > FEW_VIOLATORS and fit.penalty > 0:
-        for slot in range(fit.work.size):
-            if fit.excess[slot] > 0:
-                least = max(least, GREED * fit.excess[slot] / fit.tolerance[slot])
-    for slot in range(fit.work.size):
-        if fit.excess[slot] <= 0 or fit.excess[slot] < least * fit.tolerance[slot]:
+    if check.count > FEW_VIOLATORS and fit.penalty > 0:
+        for i in range(check.count):
+            least = max(least, GREED * check.excess[i])
+    for i in range(check.count):
+        if check.excess[i] < least:
             continue
+        slot = check.violators[i]
         old = fit.coef[slot]
-        change_on_gram(fit, slot, best_change(fit, slot, fit.gradient[slot]))
+        fit.change_on_gram(slot, best_change(fit, slot, fit.gradient[slot]))
         if old == 0:
             enter(fit, slot)
         elif fit.coef[slot] == 0:
             fit.support.remove(slot)
         elif not same_sign(old, fit.coef[slot]):
-            fit.support.changes += 1
+            fit.support.note_sign_change()
     return 0
 
 
-cdef int descend_on_columns(Fit fit) except -1 nogil:
-    """Some passes that update the residuals. Return whether the last kept every sign."""
-    cdef Py_ssize_t _pass, slot, feature, n = fit.problem.columns.n
-    cdef double old, change, mean, gradient
-    cdef double offset = 0  # owed to every entry of `errors`, so that sparse updates stay sparse
-    cdef bint settled = True
-    fit.find_fitted()
-    fit.find_errors()
-    for _pass in range(PASSES_WITHOUT_GRAM):
-        settled = True
-        for slot in range(fit.work.size):
-            old = fit.coef[slot]
-            if old == 0 and fit.excess[slot] <= 0:
-                continue
-            feature = fit.work.feature[slot]
-            mean = fit.problem.columns.leftover_mean[feature]
-            gradient = fit.problem.columns.dot(feature, fit.errors) + offset * n * mean
-            change = best_change(fit, slot, gradient)
-            change_coefficient(fit, slot, change, gradient)
-            fit.problem.columns.add_stored(feature, -change, fit.errors)
-            offset += change * mean
-            settled &= same_sign(old, fit.coef[slot])
-        fit.update_penalty()
-        allow_interrupt(&fit.work.work_done, fit.work.size * n)
-    rebuild_support(fit)
-    fit.recompute()
-    return settled
+@cython.final
+cdef class ColumnDescent(Owner):
+    """Descent without a Gram matrix: it updates the errors, and takes each gradient from them."""
+
+    cdef double* errors
+    cdef double offset  # owed to every entry of `errors`, so that sparse updates stay sparse
+    cdef Py_ssize_t* slots
+
+    def __init__(self, Columns columns):
+        self.errors, self.slots = self.doubles(columns.n), self.indices(columns.p)
+
+    cdef int run(self, Fit fit, Check check) except -1 nogil:
+        """Some passes over the support and the violators. Return whether the last kept signs."""
+        cdef Py_ssize_t i, _pass, count = fit.support.size
+        cdef bint settled = True
+        for i in range(count):
+            self.slots[i] = fit.support.slots[i]
+        for i in range(check.count):
+            if fit.coef[check.violators[i]] == 0:
+                self.slots[count] = check.violators[i]
+                count += 1
+        fit.find_errors()
+        copy(fit.columns.n, fit.errors, self.errors)
+        self.offset = 0
+        for _pass in range(PASSES_WITHOUT_GRAM):
+            settled = True
+            for i in range(count):
+                settled &= self.visit(fit, fit.columns, self.slots[i])
+            fit.update_penalty()
+            fit.work.count_work(count * fit.columns.n)
+        rebuild_support(fit)
+        fit.recompute()
+        return settled
+
+    cdef inline bint visit(self, Fit fit, Columns columns, Py_ssize_t slot) noexcept nogil:
+        """Return whether the coefficient kept its sign."""
+        cdef Py_ssize_t feature = fit.work.feature[slot]
+        cdef double old = fit.coef[slot], mean = columns.leftover_mean[feature]
+        cdef double gradient = columns.dot(feature, self.errors) + self.offset * columns.n * mean
+        cdef double change = best_change(fit, slot, gradient)
+        fit.change(slot, change, gradient)
+        columns.add_stored(feature, -change, self.errors)
+        self.offset += change * mean
+        return same_sign(old, fit.coef[slot])

@@ -1,12 +1,16 @@
 # Keeps the support's columns independent, whatever the data's collinearity.
+# Uses fit.pxi and support.pxi.
+
+from libc.math cimport INFINITY, copysign, fabs, isfinite
+
 
 cdef int enter(Fit fit, Py_ssize_t slot) except -1 nogil:
     """Put `slot` in the support if its coefficient is not zero."""
     while fit.coef[slot] != 0 and not fit.support.add(slot):
-        if fit.support.lift == 0:
+        if fit.support.row_share == 0:
             fit.support.include_row(fit.support.size + 1, fit.problem.share)
         else:
-            exchange(fit, slot)
+            exchange(fit, fit.support, slot)
     return 0
 
 
@@ -20,31 +24,28 @@ cdef int rebuild_support(Fit fit) except -1 nogil:
     return 0
 
 
-cdef void exchange(Fit fit, Py_ssize_t entering) noexcept nogil:
+cdef void exchange(Fit fit, Support support, Py_ssize_t entering) noexcept nogil:
     """Trade between a column and the combination that equals it, until a coefficient is zero.
 
     That changes no fitted value. Of the two ways to go, it takes the one that lowers the
     penalty.
     """
-    cdef Py_ssize_t i, slot, way, k = fit.support.size
-    cdef double* direction = fit.support.combination
-    cdef double gain = 0, length, curvature = max(fit.support.curvature, 0.0)
+    cdef Py_ssize_t i, slot, way, k = support.size
+    cdef const double* direction = support.null_direction()
+    cdef const double* coef = fit.coef
+    cdef double gain = 0, length, curvature = max(support.curvature, 0.0)
     cdef double lengths[2]
     cdef double costs[2]
     cdef Py_ssize_t leaving[2]
-    direction[k] = -1  # the failed `add` left `entering` after the support's last slot
     lengths[0], lengths[1] = INFINITY, -INFINITY
     leaving[0] = leaving[1] = entering
     for i in range(k + 1):
-        slot = fit.support.slots[i]
-        # Rounding noise must not pass for a part of the combination, and so for a way out.
-        if i < k and direction[i] * fit.scale[slot] * direction[i] < 1e-24 * fit.scale[entering]:
-            direction[i] = 0
+        slot = support.slots[i]
         gain += direction[i] * (
-            pull_on(fit, slot, fit.gradient[slot])
-            - copysign(fit.penalty * fit.weight[slot], fit.coef[slot])
+            fit.pull(slot, fit.gradient[slot])
+            - copysign(fit.penalty * fit.row.unit[slot], coef[slot])
         )
-        length = -fit.coef[slot] / direction[i]
+        length = -coef[slot] / direction[i]
         way = length < 0
         if fabs(length) < fabs(lengths[way]):
             lengths[way], leaving[way] = length, slot
@@ -53,10 +54,10 @@ cdef void exchange(Fit fit, Py_ssize_t entering) noexcept nogil:
         costs[way] = length * (length * curvature / 2 - gain) if isfinite(length) else INFINITY
     way = costs[1] < costs[0]
     for i in range(k, -1, -1):
-        slot = fit.support.slots[i]
-        change_on_gram(fit, slot, lengths[way] * direction[i])
-        if slot == leaving[way] or fit.coef[slot] == 0:
-            fit.coef[slot] = 0
+        slot = support.slots[i]
+        fit.change_on_gram(slot, lengths[way] * direction[i])
+        if slot == leaving[way] or coef[slot] == 0:
+            fit.round_to_zero(slot)
             if slot != entering:
-                fit.support.remove(slot)
-    fit.support.changes += 1
+                support.remove(slot)
+    support.note_sign_change()

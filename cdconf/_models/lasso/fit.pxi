@@ -1,136 +1,146 @@
 # The solver's state: coefficients, and all that must change when they do.
+# Uses columns.pxi, problem.pxi, row.pxi, support.pxi and working_set.pxi.
 
-cdef double NOISE = 8 * DBL_EPSILON  # the relative rounding error allowed in a sum
+cimport cython
+from libc.math cimport copysign, sqrt
+
+from cdconf._utils.runtime cimport Owner, copy
+from cdconf._utils.vectors cimport add_scaled, dot, subtract
 
 
+cdef inline bint same_sign(double a, double b) noexcept nogil:
+    return copysign(1, a) * b > 0 if a != 0 else b == 0
+
+
+@cython.final
 cdef class Fit(Owner):
     """Coefficients for one test row x at one trial value z.
 
     The n + 1 row matrix is never built. With centred data, the residual sum of squares is
     `rss + residual ** 2 / share`, where `rss` is the training rows' and
-    `residual = share * (z - x @ coef)` is the test row's. The pull of the loss on a
-    coefficient is `gradient - ridge * coef + x * residual`, where `gradient` is the
-    training rows' part.
+    `residual = share * (z - x @ coef)` is the test row's.
+
+    The *pull* on a coefficient is minus the slope of the objective's smooth part:
+    `gradient - ridge * coef + x * residual`. At the optimum it is `penalty * unit`, with the
+    coefficient's sign, and no larger than that for a zero.
     """
 
     cdef Problem problem
+    cdef Columns columns
     cdef WorkingSet work
+    cdef Row row
     cdef Support support
-    # By feature
-    cdef double* full_row
-    cdef double* full_weight
-    # By slot
-    cdef double* coef
-    cdef double* gradient
-    cdef double* row
-    cdef double* weight
-    cdef double* ridge
-    cdef double* length  # of the column
-    cdef double* scale
-    cdef double* tolerance
-    cdef double* excess  # violation beyond the tolerance, at the last check
-    # By training row
+    cdef double* coef  # by slot
+    cdef double* gradient  # by slot: X.T @ errors
+    cdef double* errors  # by training row: y - X @ coef, as of the last `find_errors`
     cdef double* fitted
-    cdef double* errors
-    cdef double* scratch
+    cdef double* packed
+    cdef double trial, residual, rss, penalty
 
-    cdef Py_ssize_t n_violators  # at the last check
-    cdef double trial, residual, rss
-    cdef readonly double penalty
-    cdef double looseness  # widens the tolerance where huge coefficients round coarsely
+    def __init__(self, WorkingSet work):
+        cdef Py_ssize_t n = work.columns.n, p = work.columns.p
+        self.columns, self.work, self.row = work.columns, work, Row(work)
+        self.support = Support(self.row)
+        self.coef, self.gradient, self.packed = self.doubles(p), self.doubles(p), self.doubles(p)
+        self.errors, self.fitted = self.doubles(n), self.doubles(n)
 
-    cdef int allocate_state(self) except -1:
-        cdef Py_ssize_t n = self.work.columns.n, p = self.work.columns.p
-        self.full_row, self.full_weight = self.doubles(p), self.doubles(p)
-        self.coef, self.gradient, self.length = self.doubles(p), self.doubles(p), self.doubles(p)
-        self.row, self.weight, self.ridge = self.doubles(p), self.doubles(p), self.doubles(p)
-        self.scale, self.tolerance, self.excess = self.doubles(p), self.doubles(p), self.doubles(p)
-        self.fitted, self.errors, self.scratch = self.doubles(n), self.doubles(n), self.doubles(p)
-        self.support = Support(self.work)
-        self.support.row, self.support.ridge, self.support.scale = self.row, self.ridge, self.scale
-        self.looseness = 1
-        return 0
+    cdef void pose(self, Problem problem):
+        """Take another objective, and keep the coefficients."""
+        self.problem, self.penalty = problem, problem.l1
+        self.row.pose(problem)
 
-    cdef inline double tolerance_of(self, Py_ssize_t feature) noexcept nogil:
-        """The violation that would move the fit by `tol` spreads, plus rounding noise."""
-        cdef double norm = self.problem.columns.norm[feature]
-        cdef double weight = self.full_weight[feature]
-        cdef double size = self.problem.columns.deviation[feature]
-        if self.problem.l2 > 0:
-            size = sqrt(size * size + self.problem.l2 * weight * weight)
-        elif size == 0:
-            size = max(norm, fabs(self.full_row[feature]))
-        return (
-            self.problem.tol * self.problem.spread * size
-            + NOISE * (norm * self.problem.y_norm + 8 * weight * self.penalty)
-        )
+    cdef void take_row(self, const double* values, Fit origin) noexcept nogil:
+        """`go_back` must follow."""
+        self.work.truncate(origin.work.size)
+        self.row.assign(values, origin.penalty)
 
-    cdef void describe_slots(self, Py_ssize_t first) noexcept nogil:
-        """Gather what the test row decides about each slot from `first` on."""
-        cdef Py_ssize_t slot, feature
-        cdef double norm, scale, x, weight
-        for slot in range(first, self.work.size):
-            feature = self.work.feature[slot]
-            self.row[slot] = x = self.full_row[feature]
-            self.weight[slot] = weight = self.full_weight[feature]
-            self.ridge[slot] = self.problem.l2 * weight * weight
-            self.length[slot] = norm = self.problem.columns.norm[feature]
-            scale = norm * norm + self.ridge[slot]
-            self.scale[slot] = scale if scale > 0 else max(x * x, DBL_MIN)
-            self.tolerance[slot] = self.tolerance_of(feature)
+    cdef void go_back(self, Fit origin) noexcept nogil:
+        """Take `origin`'s state but for its support, at the trial value that it predicts."""
+        cdef Py_ssize_t size = origin.work.size
+        self.work.truncate(size)
+        copy(size, origin.coef, self.coef)
+        copy(size, origin.gradient, self.gradient)
+        copy(self.columns.n, origin.errors, self.errors)
+        self.rss, self.penalty = origin.rss, origin.penalty
+        self.trial, self.residual = dot(size, self.row.x, self.coef), 0
+
+    cdef void admit(self, Py_ssize_t feature, double gradient) noexcept nogil:
+        """Give `feature` a slot."""
+        cdef Py_ssize_t slot = self.work.size
+        self.work.append(feature)
+        self.row.describe_slots(slot, self.penalty)
+        self.coef[slot], self.gradient[slot] = 0, gradient
+
+    cdef inline double pull(self, Py_ssize_t slot, double gradient) noexcept nogil:
+        return gradient - self.row.ridge[slot] * self.coef[slot] + self.row.x[slot] * self.residual
+
+    cdef inline double norm(self) noexcept nogil:
+        """Of all n + 1 residuals."""
+        return sqrt(max(self.rss, 0.0) + self.residual * self.residual / self.problem.share)
+
+    cdef inline double intercept_shift(self, double residual) noexcept nogil:
+        """How far a test row with this residual moves the intercept."""
+        return residual / self.columns.n if self.columns.centred else 0
 
     cdef void move_to(self, double trial) noexcept nogil:
         self.residual += self.problem.share * (trial - self.trial)
         self.trial = trial
 
-    cdef inline double norm_with(self, double residual) noexcept nogil:
-        """The norm of all residuals, were the test row's this."""
-        return sqrt(max(self.rss, 0.0) + residual * residual / self.problem.share)
-
     cdef void update_penalty(self) noexcept nogil:
         """For the scaled Lasso, minimize over sigma."""
         if self.problem.rate > 0:
-            self.penalty = self.problem.rate * max(
-                self.norm_with(self.residual), self.problem.least_norm(self.trial)
-            )
+            self.penalty = self.problem.rate * max(self.norm(), self.problem.least_norm(self.trial))
 
-    cdef inline double intercept_shift(self, double residual) noexcept nogil:
-        """How far a test row with this residual moves the intercept."""
-        return residual / self.problem.columns.n if self.problem.columns.centred else 0
+    cdef inline void change(self, Py_ssize_t slot, double change, double gradient) noexcept nogil:
+        """Change one coefficient, whose true gradient is given, and leave `gradient` stale."""
+        cdef double length = self.row.length[slot]
+        self.coef[slot] += change
+        self.residual -= self.problem.share * self.row.x[slot] * change
+        self.rss += change * (change * length * length - 2 * gradient)
 
-    cdef int find_fitted(self) except -1 nogil:
-        """fitted = X @ coef"""
-        cdef Py_ssize_t i
-        for i in range(self.support.size):
-            self.scratch[i] = self.coef[self.support.slots[i]]
-        return self.work.fit(self.support.size, self.support.slots, self.scratch, self.fitted)
+    cdef inline void change_on_gram(self, Py_ssize_t slot, double change) noexcept nogil:
+        self.change(slot, change, self.gradient[slot])
+        add_scaled(self.work.size, -change, self.work.gram_row(slot), self.gradient)
 
-    cdef void find_errors(self) noexcept nogil:
-        """errors = y - fitted"""
-        copy(self.problem.columns.n, &self.problem.y[0], self.errors)
-        add_scaled(self.problem.columns.n, -1, self.fitted, self.errors)
+    cdef inline void round_to_zero(self, Py_ssize_t slot) noexcept nogil:
+        self.coef[slot] = 0
+
+    cdef void move_support(
+        self, double length, const double* step, const double* product, Py_ssize_t blocking,
+        double rss, double residual,
+    ) noexcept nogil:
+        """Add `length * step` to the support's coefficients, given `product = gram @ step`.
+
+        The one at position `blocking`, and any that would pass through zero, leave.
+        """
+        cdef Py_ssize_t i, slot
+        cdef double* coef = self.coef
+        cdef double old
+        add_scaled(self.work.size, -length, product, self.gradient)
+        self.rss, self.residual = rss, residual
+        # Backwards, because a removal moves the last slot into the gap.
+        for i in range(self.support.size - 1, -1, -1):
+            slot = self.support.slots[i]
+            old = coef[slot]
+            coef[slot] += length * step[i]
+            if i == blocking or coef[slot] == 0 or (
+                self.penalty > 0 and not same_sign(old, coef[slot])
+            ):
+                coef[slot] = 0
+                self.support.remove(slot)
+
+    cdef int find_errors(self) except -1 nogil:
+        cdef Py_ssize_t i, k = self.support.size
+        cdef const Py_ssize_t* slots = self.support.slots
+        for i in range(k):
+            self.packed[i] = self.coef[slots[i]]
+        self.work.combine(k, slots, self.packed, self.fitted)
+        subtract(self.columns.n, &self.problem.y[0], self.fitted, 0, self.errors)
+        return 0
 
     cdef int recompute(self) except -1 nogil:
         """Take `gradient` and `rss` from the data afresh."""
-        self.find_fitted()
         self.find_errors()
-        self.rss = dot(self.problem.columns.n, self.errors, self.errors)
-        self.problem.columns.project(self.work.size, self.work.feature, self.errors, self.gradient)
+        self.rss = dot(self.columns.n, self.errors, self.errors)
+        self.columns.project(self.work.size, self.work.feature, self.errors, self.gradient)
         return 0
-
-    cdef Py_ssize_t check(self) noexcept nogil:
-        """Count the slots that break their optimality condition, and mark them in `excess`."""
-        cdef Py_ssize_t i, slot
-        cdef double mass = fabs(self.residual)
-        for i in range(self.support.size):
-            slot = self.support.slots[i]
-            mass += fabs(self.coef[slot]) * self.length[slot]
-        self.looseness = 1 + NOISE * mass / (
-            self.problem.tol * self.problem.spread + NOISE * self.problem.y_norm
-        )
-        self.update_penalty()
-        self.n_violators = count_violations(
-            self.work.size, self.coef, self.gradient, self.ridge, self.row, self.residual,
-            self.weight, self.penalty, self.tolerance, self.looseness, self.excess,
-        )
-        return self.n_violators

@@ -1,14 +1,21 @@
 # optimality.h says what each loop computes.
 
 cdef extern from "_models/lasso/optimality.h" nogil:
-    double violation(double coef, double pull, double threshold)
-    Py_ssize_t count_violations(
-        Py_ssize_t length, const double* coef, const double* gradient, const double* ridge,
-        const double* row, double residual, const double* weight, double penalty,
-        const double* tolerance, double looseness, double* out,
+    void centre_row(
+        Py_ssize_t length, const double* row, const double* pivot, const double* remainder,
+        double* out,
     )
-    Py_ssize_t find_suspects(
-        Py_ssize_t length, const double* gradient, const double* row, double residual,
-        const double* norm, double travelled, const double* computed_at, const double* weight,
-        double penalty, double* room, Py_ssize_t* suspects,
+    void find_units(
+        Py_ssize_t length, const double* deviation, const double* pivot, const double* remainder,
+        const double* squares, double n, double n_rows, double* out,
+    )
+    Py_ssize_t find_negatives(Py_ssize_t length, const double* values, Py_ssize_t* out)
+    void find_room(
+        Py_ssize_t length, const double* coef, const double* gradient, const double* x,
+        double residual, const double* unit, double penalty, double* out,
+    )
+    void find_least_room(
+        Py_ssize_t length, const double* gradient, const double* x, double residual,
+        const double* norm, double travelled, const double* computed_at, const double* unit,
+        double penalty, double* out,
     )

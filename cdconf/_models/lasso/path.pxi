@@ -1,157 +1,89 @@
-# One linear piece of the path of refits, and the trial values that it accepts (Lei, 2019).
+# The exact method: follows the path of refits along a half line.
+# Uses fit.pxi, piece.pxi, proofs.pxi, refits.pxi and solver.pxi.
 
-cdef double FLAT = flat_share()
+cimport cython
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, NAN, fabs
 
-cdef enum:
-    MOST_REFINEMENTS = 4
+from cdconf._conformal.rule cimport SetBuilder
 
 
 @cython.final
-cdef class Piece(Owner):
-    """The refit at the solver's trial value plus `direction * t`, for t up to `length`."""
+cdef class Path:
+    """Each refit is just past the last piece's end.
 
-    cdef Py_ssize_t n
-    cdef int direction
-    cdef double length
-    cdef double residual_slope  # of the test row
-    cdef double* coef_slope  # in the order of the support
-    cdef double mass_slope  # the size of the terms in X @ coef_slope
-    cdef double* fitted_slope  # of X @ coef
-    cdef double fitted_speed  # the norm of that
-    cdef double* slopes  # of the training residuals, against the response
+    So the solver, not a pivoting rule, decides which features enter and leave, and ties or
+    collinearity cannot stop the path.
+    """
 
-    def __init__(self, Py_ssize_t n, Py_ssize_t p):
-        self.n = n
-        self.coef_slope = self.doubles(p)
-        self.fitted_slope = self.doubles(n)
-        self.slopes = self.doubles(n)
+    cdef LassoRefits refits
+    cdef Fit fit
+    cdef SetBuilder builder
+    cdef Prover prover  # None to follow every piece
+    cdef Piece piece
+    cdef double trial  # centred, of the next refit
+    cdef double settled  # the response up to which the set is known
+    cdef double expected  # the test row's residual there; NaN if a proof led there
 
-    cdef int find(self, Solver solver, int direction) except -1 nogil:
-        """Find the slopes, and the length: up to where a feature enters or leaves."""
-        cdef Py_ssize_t i, slot, k
-        cdef double* slope = self.coef_slope
-        cdef double* product = solver.newton.product
-        cdef double speed = 0, curvature
-        self.direction = direction
-        if not self.find_coef_slope(solver):
-            rebuild_support(solver)
-            self.find_coef_slope(solver)
-        k = solver.support.size
-        solver.work.fit(k, solver.support.slots, slope, self.fitted_slope)
-        curvature = dot(self.n, self.fitted_slope, self.fitted_slope)
-        self.fitted_speed, self.length, self.mass_slope = sqrt(curvature), INFINITY, 0
-        for i in range(k):
-            slot = solver.support.slots[i]
-            speed += slope[i] * slope[i] * solver.scale[slot]
-            curvature += slope[i] * slope[i] * solver.ridge[slot]
-            self.mass_slope += fabs(slope[i]) * solver.length[slot]
-        for i in range(k if solver.penalty > 0 else 0):
-            slot = solver.support.slots[i]
-            if slope[i] * solver.coef[slot] < 0 and (
-                slope[i] * slope[i] * solver.scale[slot] > FLAT * FLAT * speed
-            ):
-                self.length = min(self.length, -solver.coef[slot] / slope[i])
-        if solver.support.lift > 0 and speed > 0:
-            if curvature <= 100 * FLAT * FLAT * speed:
-                # The support can move the test row's fit by itself, so no residual changes.
-                self.residual_slope = self.fitted_speed = 0
-                clear(self.n, self.fitted_slope)
-                return 0
-            self.residual_slope = curvature / dot(k, solver.newton.x, slope)
-        solver.work.multiply(k, solver.support.slots, slope, product)
-        for slot in range(solver.work.size):
-            if solver.coef[slot] == 0:
-                self.stop_at_entry(
-                    solver, solver.work.feature[slot], solver.gradient[slot], product[slot]
-                )
-        if solver.work.size < solver.work.columns.p:
-            self.stop_at_outside_entry(solver)
-        return 0
+    def __init__(self, LassoRefits refits, SetBuilder builder, Prover prover):
+        self.refits, self.fit, self.builder, self.prover = refits, refits.fit, builder, prover
+        self.piece = Piece(refits.solver)
 
-    cdef int find_coef_slope(self, Solver solver) except -1 nogil:
-        """Set `coef_slope`, and `residual_slope` if B has no lift; return whether accurately.
-
-        No later check corrects a slope, so the solution is refined until it stops moving.
-        """
-        cdef Py_ssize_t i, _round, k = solver.support.size
-        cdef double* x = solver.newton.x
-        cdef double* remainder = solver.newton.pull
-        cdef double* correction = solver.newton.step
-        cdef double rate, change, energy
-        solver.newton.prepare(solver)
-        rate = self.direction * solver.problem.share * solver.newton.damping
-        clear(k, self.coef_slope)
-        add_scaled(k, rate, solver.newton.solved_x, self.coef_slope)
-        energy = fabs(rate * dot(k, x, self.coef_slope))
-        for _round in range(MOST_REFINEMENTS):
-            solver.support.multiply(self.coef_slope, solver.newton.product)
-            for i in range(k):
-                remainder[i] = x[i] * rate - solver.newton.product[solver.support.slots[i]]
-            solver.support.solve(remainder, correction)
-            change = -solver.newton.share * solver.newton.damping * dot(k, x, correction)
-            add_scaled(k, 1, correction, self.coef_slope)
-            add_scaled(k, change, solver.newton.solved_x, self.coef_slope)
-            self.residual_slope = rate = rate + change
-            if fabs(dot(k, remainder, correction)) <= 1e-14 * energy:
+    cdef int follow(self, int direction) except -1 nogil:
+        """Settle the half line beyond the solver's trial value; return whether it was decided."""
+        cdef Py_ssize_t level, _piece
+        self.trial, self.expected = self.fit.trial, NAN
+        self.settled = self.refits.centre + self.trial
+        for _piece in range(1000 + 100 * (self.fit.columns.n + self.fit.columns.p)):
+            self.refits.refit_centred(self.trial)
+            if not self.can_trust(self.fit, self.refits.solver):
+                break
+            if not self.settle_stretch(direction):
                 return True
+        for level in range(self.builder.peers.n_finite):
+            self.accept(level, direction * INFINITY)  # a larger set keeps the guarantee
         return False
 
-    cdef int walk(self, Solver solver, double distance) except -1 nogil:
-        """Move the solver along the piece, so that the coefficient that ends it does leave."""
-        cdef Py_ssize_t k = solver.support.size
-        solver.move_to(solver.trial + self.direction * distance)
-        clear(k, solver.newton.step)
-        add_scaled(k, distance, self.coef_slope, solver.newton.step)
-        solver.newton.aim += distance * self.residual_slope
-        return solver.newton.advance(solver, solver.penalty)
-
-    cdef inline double fastest_pull(self, Solver solver, Py_ssize_t feature) noexcept nogil:
-        return (
-            solver.work.columns.norm[feature] * self.fitted_speed
-            + fabs(solver.full_row[feature] * self.residual_slope)
+    cdef bint can_trust(self, Fit fit, Solver solver) noexcept nogil:
+        """Whether the refit converged, and to where the last piece led."""
+        cdef double allowed = 1e-5 * fit.problem.spread * solver.check.looseness
+        return solver.converged and not (
+            fabs(fit.residual - self.expected) > allowed + 1e-6 * fabs(self.expected)
         )
 
-    cdef inline void stop_at_entry(
-        self, Solver solver, Py_ssize_t feature, double gradient, double gradient_fall
-    ) noexcept nogil:
-        """End the piece where the solver is sure to see this feature's violation."""
-        cdef double x = solver.full_row[feature]
-        cdef double slope = x * self.residual_slope - gradient_fall
-        cdef double room = solver.penalty * solver.full_weight[feature] - (
-            gradient + x * solver.residual
-        ) * copysign(1, slope)
-        if room < self.length * fabs(slope) and (
-            fabs(slope) > FLAT * self.fastest_pull(solver, feature)
-            + 8 * NOISE * solver.work.columns.norm[feature] * self.mass_slope
-        ):
-            room += 2 * solver.looseness * solver.tolerance_of(feature)
-            self.length = min(self.length, max(room, 0.0) / fabs(slope))
+    cdef int settle_stretch(self, int direction) except -1 nogil:
+        """Settle the refit's piece, or its proven reach if that is longer.
 
-    cdef void stop_at_outside_entry(self, Solver solver) noexcept nogil:
-        cdef Py_ssize_t j
-        cdef double room
-        for j in range(solver.work.columns.p):
-            room = solver.penalty * solver.full_weight[j] - solver.screen.drift(j) - fabs(
-                solver.screen.gradient[j] + solver.full_row[j] * solver.residual
-            )
-            if solver.work.slot[j] < 0 and not room >= self.length * self.fastest_pull(solver, j):
-                self.stop_at_entry(
-                    solver, j, solver.work.columns.dot(j, solver.screen.errors),
-                    solver.work.columns.dot(j, self.fitted_slope),
-                )
+        Return whether anything is left beyond.
+        """
+        cdef Py_ssize_t level
+        cdef double reach = 0, step, end
+        cdef bint on_piece
+        if self.prover is not None:
+            self.builder.rank(self.refits.residuals)
+            reach = self.prover.reach(direction, INFINITY)
+        if reach < INFINITY:
+            self.piece.find(direction)
+        on_piece = self.prover is None or reach < self.piece.length
+        step = self.piece.length if on_piece else reach
+        end = self.refits.centre + self.trial + direction * step
+        if on_piece:
+            self.builder.add_piece(self.piece.between(self.settled, end, self.refits.residuals))
+        else:
+            for level in range(self.prover.first_accepting(), self.builder.peers.n_finite):
+                self.accept(level, end)
+        self.settled = end
+        if step < INFINITY:
+            self.step_past(direction, step, on_piece)
+        return step < INFINITY
 
-    cdef int add_accepted(
-        self, Solver solver, SetBuilder builder, const double* residuals, double first, double last
-    ) except -1 nogil:
-        """Add what the piece accepts between the responses `first` and `last`."""
-        cdef Py_ssize_t i
-        cdef double own_slope = self.direction * self.residual_slope
-        cdef double shift_slope = solver.intercept_shift(own_slope)
-        for i in range(self.n):
-            self.slopes[i] = -self.direction * self.fitted_slope[i] - shift_slope
-        return builder.add_piece(
-            LinearPiece(
-                min(first, last), max(first, last), solver.problem.centre + solver.trial,
-                residuals, self.slopes, solver.residual, own_slope,
-            )
-        )
+    cdef int step_past(self, int direction, double step, bint on_piece) except -1 nogil:
+        cdef double spread = self.fit.problem.spread, y_mean = self.fit.problem.y_mean
+        cdef double nudge = 1e-10 * (spread + fabs(self.trial - y_mean) + step)
+        nudge += 4 * DBL_EPSILON * fabs(self.trial)
+        self.expected = self.fit.residual + self.piece.residual_slope * step if on_piece else NAN
+        self.trial += direction * (step + nudge)
+        return self.piece.walk(step + nudge) if on_piece else 0
+
+    cdef int accept(self, Py_ssize_t level, double end) except -1 nogil:
+        return self.builder.add(level, min(self.settled, end), max(self.settled, end))

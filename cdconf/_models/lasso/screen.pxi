@@ -1,4 +1,14 @@
 # The optimality check of the features outside the working set.
+# Uses columns.pxi and fit.pxi.
+
+cimport cython
+from libc.math cimport INFINITY, fabs, sqrt
+
+from cdconf._conformal.quantile cimport select
+from cdconf._models.lasso.optimality cimport find_least_room, find_negatives
+from cdconf._utils.runtime cimport Owner, copy
+from cdconf._utils.vectors cimport add_scaled, dot
+
 
 @cython.final
 cdef class Screen(Owner):
@@ -30,11 +40,15 @@ cdef class Screen(Owner):
         copy(self.columns.n, other.errors, self.errors)
         self.travelled = other.travelled
 
-    cdef inline double drift(self, Py_ssize_t feature) noexcept nogil:
-        return self.columns.norm[feature] * (self.travelled - self.computed_at[feature])
+    cdef inline double least_room(self, Fit fit, Py_ssize_t feature) noexcept nogil:
+        """The least that an outside feature's pull can be below its threshold."""
+        return (
+            fit.penalty * fit.row.full_unit[feature]
+            - fabs(self.gradient[feature] + fit.row.full_x[feature] * fit.residual)
+            - self.columns.norm[feature] * (self.travelled - self.computed_at[feature])
+        )
 
     cdef void follow(self, Fit fit) noexcept nogil:
-        fit.find_errors()
         add_scaled(self.columns.n, -1, fit.errors, self.errors)
         self.travelled += sqrt(dot(self.columns.n, self.errors, self.errors))
         copy(self.columns.n, fit.errors, self.errors)
@@ -46,28 +60,25 @@ cdef class Screen(Owner):
         for i in range(count):
             self.gradient[self.suspects[i]] = self.values[i]
             self.computed_at[self.suspects[i]] = self.travelled
-        return allow_interrupt(&fit.work.work_done, count * self.columns.n + 8 * self.columns.p)
+        return fit.work.count_work(count * self.columns.n + 8 * self.columns.p)
 
     cdef Py_ssize_t admit_violators(self, Fit fit) except -1 nogil:
-        """Move the worst violators into the working set; return how many. Needs `fit.fitted`."""
+        """Move the worst violators into the working set; return how many. Needs `fit.errors`."""
         cdef Py_ssize_t i, j, count, violators = 0
         cdef double excess
         self.follow(fit)
-        count = find_suspects(
-            self.columns.p, self.gradient, fit.full_row, fit.residual, &self.columns.norm[0],
-            self.travelled, self.computed_at, fit.full_weight, fit.penalty, self.values,
-            self.suspects,
+        find_least_room(
+            self.columns.p, self.gradient, fit.row.full_x, fit.residual, &self.columns.norm[0],
+            self.travelled, self.computed_at, fit.row.full_unit, fit.penalty, self.values,
         )
+        count = find_negatives(self.columns.p, self.values, self.suspects)
         self.recompute(fit, count)
         for i in range(count):
             j = self.suspects[i]
-            excess = violation(
-                0, self.gradient[j] + fit.full_row[j] * fit.residual,
-                fit.penalty * fit.full_weight[j],
-            )
-            if excess > 0 and excess > fit.looseness * fit.tolerance_of(j):
+            excess = -self.least_room(fit, j)
+            if excess > 0:
                 self.suspects[violators] = j
-                self.values[violators] = excess / fit.tolerance_of(j)
+                self.values[violators] = excess / fit.row.tolerance_of(j, fit.penalty)
                 violators += 1
         # Correlated features violate together, and the worst few often settle the rest.
         return self.admit_best(fit, violators, 16 + fit.support.size // 2)
@@ -81,13 +92,13 @@ cdef class Screen(Owner):
             count += fit.work.slot[j] < 0
         self.recompute(fit, count)
         for i in range(count):
-            self.values[i] = fabs(self.values[i]) / fit.full_weight[self.suspects[i]]
+            self.values[i] = fabs(self.values[i]) / fit.row.full_unit[self.suspects[i]]
         self.admit_best(fit, count, most)
         return 0
 
-    cdef Py_ssize_t admit_best(self, Fit fit, Py_ssize_t count, Py_ssize_t most) except -1 nogil:
+    cdef Py_ssize_t admit_best(self, Fit fit, Py_ssize_t count, Py_ssize_t most) noexcept nogil:
         """Admit up to `most` of `suspects[:count]`, those with the largest `values`."""
-        cdef Py_ssize_t i, slot, first = fit.work.size
+        cdef Py_ssize_t i, admitted = 0
         cdef double least = -INFINITY
         if count == 0 or most <= 0:
             return 0
@@ -95,13 +106,8 @@ cdef class Screen(Owner):
             copy(count, self.values, self.ordered)
             least = select(self.ordered, 0, count, count - most)
         for i in range(count):
-            if not self.values[i] < least and fit.work.size - first < most:
-                slot = fit.work.size
-                fit.work.append(self.suspects[i])
-                fit.coef[slot] = 0
-                fit.gradient[slot] = self.gradient[self.suspects[i]]
-                fit.excess[slot] = 1  # so that the next pass visits it
+            if not self.values[i] < least and admitted < most:
+                fit.admit(self.suspects[i], self.gradient[self.suspects[i]])
                 self.computed_at[self.suspects[i]] = INFINITY
-        fit.work.extend_gram()
-        fit.describe_slots(first)
-        return fit.work.size - first
+                admitted += 1
+        return admitted

@@ -1,4 +1,12 @@
 # The solver: a step along the current piece, coordinate descent, and the optimality check.
+# Uses check.pxi, descent.pxi, exchange.pxi, fit.pxi, newton.pxi, screen.pxi and working_set.pxi.
+
+cimport cython
+from libc.math cimport isfinite, sqrt
+
+import numpy as np
+
+from cdconf._utils.runtime cimport copy_square
 
 cdef enum:
     SMALL_WORKING_SET = 256  # up to this size, leaving features out saves nothing
@@ -7,160 +15,166 @@ cdef enum:
 
 
 @cython.final
-cdef class Solver(Fit):
+cdef class Solver:
     """Minimizes a `Problem`.
 
     It stops when no feature's optimality condition is broken by more than `tol` times the
     spread of y times the norm of that feature's centred column, or after `max_iter` rounds.
 
     A solver is trained on the training rows alone. A fork of it then serves one thread, and
-    starts every test row from the trained state, which it never changes.
+    starts every test row from the trained state, its `origin`, which it never changes.
     """
 
     cdef Solver origin
+    cdef Columns columns
+    cdef WorkingSet work
+    cdef Fit fit
+    cdef Check check
     cdef Newton newton
+    cdef ColumnDescent descent
     cdef Screen screen
     cdef readonly Py_ssize_t n_solves, n_rounds
-    cdef readonly bint converged  # in every solve since `train` or `set_row`
+    cdef readonly bint converged  # in the last solve
 
     def __init__(self, Columns columns not None, *, Solver origin=None, gram_limit=None):
+        self.columns, self.origin = columns, origin
         if origin is not None:
-            self.origin, self.problem = origin, origin.problem
             self.work = WorkingSet(columns, origin.work, origin.work.limit)
         else:
             if gram_limit is None:
                 gram_limit = max(LEAST_GRAM_LIMIT, int(sqrt(columns.values.shape[0])))
             self.work = WorkingSet(columns, None, gram_limit)
-        self.allocate_state()
-        self.newton = Newton(columns.p)
-        self.screen = Screen(columns)
+        self.fit, self.check, self.newton = Fit(self.work), Check(columns.p), Newton(columns.p)
+        self.descent, self.screen = ColumnDescent(columns), Screen(columns)
+
+    @property
+    def penalty(self):
+        return self.fit.penalty
 
     cpdef Solver fork(self):
-        if self.problem is None:
+        if self.fit.problem is None:
             raise ValueError("Only a trained solver can be forked.")
-        cdef Solver fork = Solver(self.work.columns, origin=self)
+        cdef Solver fork = Solver(self.columns, origin=self)
+        fork.fit.pose(self.fit.problem)
         fork.set_row(NULL)
         return fork
 
     def train(self, Problem problem not None):
         """Solve `problem` without a test row, starting from the current coefficients."""
-        if problem.columns is not self.work.columns:
+        if problem.columns is not self.columns:
             raise ValueError("problem must be on this solver's columns.")
-        self.problem, self.penalty, self.converged = problem, problem.l1, True
+        self.fit.pose(problem)
         with nogil:
-            self.problem.describe_row(NULL, self.full_row, self.full_weight)
-            self.describe_slots(0)
-            self.recompute()
-            rebuild_support(self)
+            self.fit.take_row(NULL, self.fit)
+            self.fit.recompute()
+            rebuild_support(self.fit)
             if self.work.size == 0:
-                self.screen.admit_nearest(self, SMALL_WORKING_SET)
+                self.screen.admit_nearest(self.fit, SMALL_WORKING_SET)
+                self.work.extend_gram()
             self.solve(0)
-            self.recompute()  # sheds the rounding that a long way from the start gathers
+            self.fit.recompute()  # sheds the rounding that a long way from the start gathers
             if self.converged:
                 self.solve(0)
 
     def prepare_forks(self):
         """Admit the features that refits are likely to need, so that forks share their Gram."""
         cdef Py_ssize_t size = min(
-            SLOTS_PER_COEFFICIENT * self.support.size, self.work.limit * 3 // 4
+            SLOTS_PER_COEFFICIENT * self.fit.support.size, self.work.limit * 3 // 4
         )
         with nogil:
-            rebuild_support(self)
-            self.find_fitted()
-            self.screen.admit_nearest(self, size - self.work.size)
+            rebuild_support(self.fit)
+            self.fit.find_errors()
+            self.screen.admit_nearest(self.fit, size - self.work.size)
+            self.work.extend_gram()
 
     def coefficients(self):
         cdef Py_ssize_t slot
-        cdef double[::1] coef = np.zeros(self.work.columns.p)
+        cdef double[::1] coef = np.zeros(self.columns.p)
         for slot in range(self.work.size):
-            coef[self.work.feature[slot]] = self.coef[slot]
+            coef[self.work.feature[slot]] = self.fit.coef[slot]
         return np.asarray(coef)
 
     def whole_gram(self):
         """The Gram matrix of the nonzero columns, or None unless every feature has a slot."""
         cdef Py_ssize_t size = self.work.size
         cdef double[:, ::1] gram
-        if size < self.work.columns.p or not self.work.stores_gram():
+        if size < self.columns.p or not self.work.stores_gram():
             return None
         gram = np.empty((size, size))
         copy_square(size, self.work.gram, self.work.stride, &gram[0, 0], size)
         nonzero = np.flatnonzero(np.diagonal(gram))
         return np.asarray(gram)[np.ix_(nonzero, nonzero)]
 
-    cdef int set_row(self, const double* row) except -1 nogil:
+    cdef int set_row(self, const double* values) except -1 nogil:
         """Take a new test row, in a fork."""
-        self.converged = True
-        self.penalty = self.origin.penalty
-        self.problem.describe_row(row, self.full_row, self.full_weight)
-        self.work.truncate(self.origin.work.size)
-        self.describe_slots(0)
+        self.fit.take_row(values, self.origin.fit)
         return self.restart()
 
     cdef int restart(self) except -1 nogil:
         """Go back to the trained coefficients, at the trial value that they predict."""
-        cdef Py_ssize_t size = self.origin.work.size
-        self.work.truncate(size)
-        copy(size, self.origin.coef, self.coef)
-        copy(size, self.origin.gradient, self.gradient)
-        self.rss, self.penalty = self.origin.rss, self.origin.penalty
-        self.trial = dot(size, self.row, self.coef)
-        self.residual = self.newton.aim = 0
-        if size < self.work.columns.p:
+        self.fit.go_back(self.origin.fit)
+        self.check.assign(self.origin.check)
+        self.newton.restart()
+        self.converged = self.origin.converged
+        if self.work.size < self.columns.p:
             self.screen.assign(self.origin.screen)
-        if self.problem.standardize and self.problem.l2 > 0:
-            # The test row has changed the weights, so the ridge and with it the factor.
-            return rebuild_support(self)
-        return self.support.assign(self.origin.support)
+        if self.fit.problem.standardize and self.fit.problem.l2 > 0:
+            # The test row has changed the units, so the ridge and with it the root.
+            return rebuild_support(self.fit)
+        return self.fit.support.assign(self.origin.fit.support)
 
     cdef int solve_at_start(self) except -1 nogil:
         """Refit where `restart` left off. With an unchanged penalty, that is the trained fit."""
-        if self.problem.standardize or self.problem.rate > 0 or not self.origin.converged:
-            return self.solve(self.trial)
-        copy(self.work.columns.n, self.origin.fitted, self.fitted)
+        if self.fit.problem.standardize or self.fit.problem.rate > 0 or not self.converged:
+            return self.solve(self.fit.trial)
         return 0
 
     cdef int solve(self, double trial) except -1 nogil:
         """Refit at a centred trial value, from wherever the last solve ended."""
+        self.n_solves += 1
+        self.fit.move_to(trial)
+        self.converged = self.descend(self.fit, self.fit.support)
+        return 0
+
+    cdef int descend(self, Fit fit, Support support) except -1 nogil:
+        """Return whether the fit became optimal. Either way `fit.errors` is up to date."""
         cdef Py_ssize_t rounds = 0, stalls = 0, changes = -1
         cdef bint settled = False
-        self.n_solves += 1
-        self.move_to(trial)
         while True:
             if self.work.has_gram():
-                while self.newton.take_step(self):
+                while self.newton.take_step(fit, support):
                     pass
             elif settled:
-                self.newton.take_step(self)
-            if self.is_optimal():
-                return 0
-            if rounds == self.problem.max_iter:
-                self.converged = False
-                return self.find_fitted()
+                self.newton.take_step(fit, support)
+            if self.is_optimal(fit):
+                return True
+            if rounds == fit.problem.max_iter:
+                fit.find_errors()
+                return False
             rounds += 1
             self.n_rounds += 1
             if self.work.has_gram():
-                descend_on_gram(self)
-                # Rounds that change no sign and still fail suggest a factor worn by updates.
-                stalls += self.support.changes == changes
+                descend_on_gram(fit, self.check)
+                # Rounds that change no sign and still fail suggest a root worn by updates.
+                stalls += support.changes == changes
                 if stalls == ROUNDS_BETWEEN_REBUILDS:
-                    rebuild_support(self)
+                    rebuild_support(fit)
                     stalls = 0
-                changes = self.support.changes
+                changes = support.changes
             else:
-                settled = descend_on_columns(self)
+                settled = self.descent.run(fit, self.check)
 
-    cdef int is_optimal(self) except -1 nogil:
-        """Check the working set, and if it passes set `fitted` and check all other features."""
-        if not isfinite(self.rss + self.residual * self.residual):
+    cdef int is_optimal(self, Fit fit) except -1 nogil:
+        """Check the working set, and if it passes set `fit.errors` and check all other features."""
+        if not isfinite(fit.rss + fit.residual * fit.residual):
             with gil:
                 raise ValueError("The fit overflowed: X or y is too far out of scale. Rescale it.")
-        if self.check():
+        fit.update_penalty()
+        if self.check.run(fit):
             return False
-        self.find_fitted()
-        return self.work.size == self.work.columns.p or not self.screen.admit_violators(self)
-
-    cdef void find_residuals(self, const double* responses, double* out) noexcept nogil:
-        """out = centred `responses`, less the last refit's fitted values"""
-        subtract(
-            self.work.columns.n, responses, self.fitted, self.intercept_shift(self.residual), out
-        )
+        fit.find_errors()
+        while self.work.size < self.columns.p and self.screen.admit_violators(fit):
+            self.work.extend_gram()
+            if self.check.run(fit):
+                return False
+        return True

@@ -1,4 +1,10 @@
 # The features that the solver works on, and their Gram matrix.
+# Uses columns.pxi.
+
+cimport cython
+
+from cdconf._utils.runtime cimport Owner, allow_interrupt, clear, roomy_stride
+from cdconf._utils.vectors cimport combine, project
 
 cdef enum:
     GRAM_ROWS_AT_ONCE = 512  # keeps a tall table's slice in cache
@@ -43,6 +49,9 @@ cdef class WorkingSet(Owner):
                 self.append(origin.feature[j])
             self.gram, self.stride, self.n_filled = origin.gram, origin.stride, origin.n_filled
 
+    cdef inline int count_work(self, Py_ssize_t multiplications) except -1 nogil:
+        return allow_interrupt(&self.work_done, multiplications)
+
     cdef inline bint has_gram(self) noexcept nogil:
         return self.size <= self.limit
 
@@ -54,7 +63,7 @@ cdef class WorkingSet(Owner):
         )
 
     cdef inline void append(self, Py_ssize_t feature) noexcept nogil:
-        """Give `feature` the next slot. `extend_gram` must follow."""
+        """Give `feature` the next slot. `extend_gram` must precede any use of the matrix."""
         self.feature[self.size] = feature
         self.slot[feature] = self.size
         self.size += 1
@@ -80,7 +89,7 @@ cdef class WorkingSet(Owner):
             clear(i + 1, self.gram + i * self.stride)
             if self.columns.sparse:
                 self.compute_row(i, i + 1, self.gram + i * self.stride)
-                allow_interrupt(&self.work_done, n + self.n_entries)
+                self.count_work(n + self.n_entries)
         while start < n and not self.columns.sparse:
             for i in range(first, self.size):
                 project(
@@ -88,7 +97,7 @@ cdef class WorkingSet(Owner):
                     self.feature, self.columns.dense() + self.feature[i] * n + start,
                     self.gram + i * self.stride,
                 )
-                allow_interrupt(&self.work_done, i * min(GRAM_ROWS_AT_ONCE, n))
+                self.count_work(i * min(GRAM_ROWS_AT_ONCE, n))
             start += GRAM_ROWS_AT_ONCE
         for i in range(first, self.size):
             for j in range(i):
@@ -96,15 +105,15 @@ cdef class WorkingSet(Owner):
         self.n_filled = self.size
         return 0
 
-    cdef int fit(
-        self, Py_ssize_t count, const Py_ssize_t* slots, const double* weights, double* out
+    cdef int combine(
+        self, Py_ssize_t count, const Py_ssize_t* slots, const double* multiples, double* out
     ) except -1 nogil:
-        """out = X[:, slots] @ weights"""
+        """out = X[:, slots] @ multiples"""
         cdef Py_ssize_t i
         for i in range(count):
             self.chosen[i] = self.feature[slots[i]]
-        self.columns.combine(count, self.chosen, weights, out)
-        return allow_interrupt(&self.work_done, (count + 8) * self.columns.n)
+        self.columns.combine(count, self.chosen, multiples, out)
+        return self.count_work((count + 8) * self.columns.n)
 
     cdef const double* gram_row(self, Py_ssize_t slot) noexcept nogil:
         """Valid until the next call."""
@@ -119,12 +128,12 @@ cdef class WorkingSet(Owner):
         self.columns.project(count, self.feature, self.column, out)
 
     cdef int multiply(
-        self, Py_ssize_t count, const Py_ssize_t* slots, const double* weights, double* out
+        self, Py_ssize_t count, const Py_ssize_t* slots, const double* multiples, double* out
     ) except -1 nogil:
-        """out = gram[:, slots] @ weights"""
+        """out = gram[:, slots] @ multiples"""
         if self.stores_gram():
-            combine(count, self.size, self.gram, self.stride, slots, weights, out)
-            return allow_interrupt(&self.work_done, 4 * (count + 8) * self.size)
-        self.fit(count, slots, weights, self.column)
+            combine(count, self.size, self.gram, self.stride, slots, multiples, out)
+            return self.count_work(4 * (count + 8) * self.size)
+        self.combine(count, slots, multiples, self.column)
         self.columns.project(self.size, self.feature, self.column, out)
         return 0

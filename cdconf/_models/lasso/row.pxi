@@ -1,0 +1,90 @@
+# All that a test row decides about the objective.
+# Uses columns.pxi, problem.pxi and working_set.pxi.
+
+cimport cython
+from libc.float cimport DBL_EPSILON, DBL_MIN
+from libc.math cimport fabs, sqrt
+
+from cdconf._models.lasso.optimality cimport centre_row, find_units
+from cdconf._utils.runtime cimport Owner, clear, copy
+
+
+cdef double NOISE = 8 * DBL_EPSILON  # the relative rounding error allowed in a sum
+
+
+@cython.final
+cdef class Row(Owner):
+    """The test row x, centred as the columns are, and each column's unit with that row in it."""
+
+    cdef Problem problem
+    cdef Columns columns
+    cdef WorkingSet work
+    # By feature
+    cdef double* full_x
+    cdef double* full_unit
+    # By slot
+    cdef double* x
+    cdef double* unit
+    cdef double* ridge  # l2 * unit ** 2
+    cdef double* length  # of the training column
+    cdef double* scale  # length ** 2 + ridge, or a stand-in where that is 0
+    cdef double* tolerance
+
+    def __init__(self, WorkingSet work):
+        cdef Py_ssize_t p = work.columns.p
+        self.columns, self.work = work.columns, work
+        self.full_x, self.full_unit = self.doubles(p), self.doubles(p)
+        self.x, self.unit, self.ridge = self.doubles(p), self.doubles(p), self.doubles(p)
+        self.length, self.scale, self.tolerance = self.doubles(p), self.doubles(p), self.doubles(p)
+
+    cdef void pose(self, Problem problem):
+        cdef Py_ssize_t j
+        self.problem = problem
+        for j in range(self.columns.p):
+            self.full_unit[j] = 1
+
+    cdef void assign(self, const double* values, double penalty) noexcept nogil:
+        """Take a test row; NULL stands for none."""
+        cdef Py_ssize_t p = self.columns.p
+        cdef const double* pivot = &self.columns.pivot[0]
+        cdef const double* remainder = &self.columns.remainder[0]
+        if values:
+            centre_row(p, values, pivot, remainder, self.full_x)
+        else:
+            clear(p, self.full_x)
+        if self.problem.standardize:
+            find_units(
+                p, self.full_x, pivot, remainder, &self.columns.squares[0], self.columns.n,
+                self.problem.n_rows, self.full_unit,
+            )
+        if values and not self.columns.centred:
+            copy(p, values, self.full_x)
+        self.describe_slots(0, penalty)
+
+    cdef void describe_slots(self, Py_ssize_t first, double penalty) noexcept nogil:
+        cdef Py_ssize_t slot, feature
+        cdef const Py_ssize_t* features = self.work.feature
+        cdef const double* norms = &self.columns.norm[0]
+        cdef double l2 = self.problem.l2, scale, x, unit
+        for slot in range(first, self.work.size):
+            feature = features[slot]
+            self.x[slot] = x = self.full_x[feature]
+            self.unit[slot] = unit = self.full_unit[feature]
+            self.ridge[slot] = l2 * unit * unit
+            self.length[slot] = norms[feature]
+            scale = norms[feature] * norms[feature] + l2 * unit * unit
+            self.scale[slot] = scale if scale > 0 else max(x * x, DBL_MIN)
+            self.tolerance[slot] = self.tolerance_of(feature, penalty)
+
+    cdef inline double tolerance_of(self, Py_ssize_t feature, double penalty) noexcept nogil:
+        """The violation that would move the fit by `tol` spreads, plus rounding noise."""
+        cdef double norm = self.columns.norm[feature], unit = self.full_unit[feature]
+        cdef double size = self.columns.deviation[feature], l2 = self.problem.l2
+        if l2 > 0:
+            size = sqrt(size * size + l2 * unit * unit)
+        elif size == 0:
+            size = max(norm, fabs(self.full_x[feature]))
+        return (
+            self.problem.tol * self.problem.spread * size
+            + NOISE * (norm * self.problem.y_norm + 8 * unit * penalty)
+        )
