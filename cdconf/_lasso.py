@@ -1,7 +1,7 @@
 """Full conformal prediction for the Lasso and the elastic net."""
 
-from collections.abc import Sequence
-from typing import Any, Literal
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, Literal
 
 from sklearn.exceptions import ConvergenceWarning
 
@@ -11,6 +11,7 @@ from cdconf._conformal.discretization import Discretization
 from cdconf._conformal.methods import METHODS
 from cdconf._conformal.transforms import Target
 from cdconf._grid import GridLike
+from cdconf._models.coarseness import check_coarseness
 from cdconf._models.lasso.design import Design
 from cdconf._models.lasso.penalty import Penalty
 from cdconf._models.protocol import Refitter
@@ -109,6 +110,10 @@ class ConformalLasso(ConformalBase):
     """
 
     _refitter_class = LassoOrRidge
+    _added_in_format_2: ClassVar[Mapping[str, Any]] = {
+        **ConformalBase._added_in_format_2,
+        "_other_labels": None,
+    }
 
     def __init__(
         self,
@@ -177,6 +182,7 @@ class ConformalLasso(ConformalBase):
                 "The solver did not converge on the training rows. Raise max_iter, or rescale X.",
                 ConvergenceWarning,
             )
+        check_coarseness(refitter, X)
         return refitter
 
     def __sklearn_tags__(self) -> Any:

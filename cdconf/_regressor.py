@@ -1,32 +1,28 @@
 """Full conformal prediction for any regressor."""
 
-import copy
-from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, Literal
 
-import numpy as np
-from sklearn.base import MetaEstimatorMixin, clone
+from sklearn.base import MetaEstimatorMixin
 from sklearn.utils import get_tags
-from sklearn.utils.validation import validate_data
 
 from cdconf._base import ConformalBase
 from cdconf._conformal.calibration import Calibration
 from cdconf._conformal.discretization import Discretization
-from cdconf._conformal.levels import decimal_value, rows_needed
 from cdconf._conformal.methods import GRID_METHODS
 from cdconf._conformal.transforms import Target
 from cdconf._grid import GridLike
-from cdconf._models.generic.estimators import seeded_clone
-from cdconf._models.generic.refitter import EstimatorRefitter, Trimmer
-from cdconf._models.generic.split import calibration_rows, fit_split
+from cdconf._models.generic.date_units import in_training_units
+from cdconf._models.generic.estimators import check_regressor
+from cdconf._models.generic.recipe import Recipe, check_cv
+from cdconf._models.generic.refitter import EstimatorRefitter
+from cdconf._models.generic.seeding import draw_seed, seeded_clone
+from cdconf._models.generic.training import train
 from cdconf._utils.checks import check_number, check_seed
-from cdconf._utils.columns import validate_rows
+from cdconf._utils.columns import check_labels, check_width, labels_of, record_columns
 from cdconf._utils.memory import check_memory_to_fit
 from cdconf._utils.tables import as_table, conform, copy_rows, count_rows
-from cdconf._utils.threads import one_thread
 from cdconf._utils.types import Seed, Table
-from cdconf._utils.warn import warn
 
 
 class ConformalRegressor(MetaEstimatorMixin, ConformalBase):  # type: ignore[misc]
@@ -39,32 +35,70 @@ class ConformalRegressor(MetaEstimatorMixin, ConformalBase):  # type: ignore[mis
     Parameters
     ----------
     estimator : regressor
-        It is cloned, never changed. It gets frames as they are, sparse input as CSR, and
-        arrays of floats as float64.
+        It is cloned, never changed. It gets pandas, polars and pyarrow tables as they are, sparse
+        input as CSR, and arrays of floats as float64. It cannot take a precomputed kernel.
     method : {"cpdm", "cpdd", "approximate", "approximate_cell"}, default="cpdm"
+        "cpdm" fits rounded responses and scores the true ones; "cpdd" scores the rounded
+        ones too. The approximate methods have no guarantee.
     grid : int, array-like, Grid or RangeGrid, default=20
+        The number of equal cells over the range of the training `y`, or the trial values.
     tails : {"auto", "open", "clip"}, default="auto"
+        How far the outer cells reach, as in `ConformalLasso`.
     rounding : {"nearest", "random"}, default="nearest"
-        These four are as in `ConformalLasso`.
+        How a response goes to one of the two grid points beside it.
     trim : float, default=0.0
         If positive, refit only the cells that meet a split conformal interval at level
         `1 - trim`, and cut the set to it. The coverage bound falls by `trim`.
     n_jobs : int, optional
         Processes over test rows, as in joblib. Answers do not depend on it.
     random_state : int, RandomState or Generator, optional
-        For random rounding, the trimming split, the order of a refit's rows, and every
-        `random_state` in `estimator` that is None.
+        For random rounding, the trimming split, the order of a refit's rows, the folds, and
+        every `random_state` in either estimator that is None.
     verbose : bool, default=False
         Show a progress bar when predicting.
     target_transform : {None, "auto", "log", "log1p", "sqrt"}, default=None
-        As in `ConformalLasso`.
+        Work on this function of the response, and map the answers back, as in `ConformalLasso`.
+    cv : int or "oob", optional
+        Score each row by a fit that has not seen it, as an estimator that fits its rows exactly
+        needs. With a number, a hash of each row's features puts it in one of that many folds,
+        and a refit takes one fit fewer than that. "oob" takes the out-of-bag predictions of a
+        bagging estimator, which may end a pipeline or a search, in one fit; a row that is in
+        every bag is predicted by the mean of the other responses.
+    scale_estimator : regressor, optional
+        Makes widths follow the noise. Each refit fits it on the same `X` to the absolute
+        residuals, and divides every score by its prediction, or by 0.01 of their mean if that is
+        more. It should be smooth.
 
     Attributes
     ----------
     estimator_ : regressor
-        The plain fit on the training rows, which `predict` uses.
+        The plain fit on all the training rows, which `predict` uses.
     grid_ : ndarray
-        The trial values.
+        The trial values, in the units of `y`.
+    target_transform_ : str or None
+        The transform of the plain fit.
+    n_features_in_ : int
+        The number of columns, if `X` has columns.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if all are text.
+
+    Warns
+    -----
+    UserWarning
+        In `fit`: if either estimator fits its rows exactly, if rounding to the grid is what makes
+        the sets wide, or if a part is a `FrozenEstimator`, which must not have seen these rows.
+
+    See Also
+    --------
+    ConformalKernelRidge : A nonlinear model that needs no refits and no grid.
+    ConformalLasso : The Lasso and the elastic net, far faster than through this class.
+
+    References
+    ----------
+    .. [1] Chen, Chun and Barber (2018). Discretized conformal prediction for efficient
+       distribution-free inference.
+    .. [2] Lei, G'Sell, Rinaldo, Tibshirani and Wasserman (2018). Distribution-free predictive
+       inference for regression.
 
     Examples
     --------
@@ -74,9 +108,21 @@ class ConformalRegressor(MetaEstimatorMixin, ConformalBase):  # type: ignore[mis
     >>> model = ConformalRegressor(KNeighborsRegressor(15)).fit(X[:100], y[:100])
     >>> model.predict_interval(X[100:103], [0.8, 0.9]).shape
     (3, 2, 2)
+
+    Neighbours that are weighted by distance fit their own rows exactly, and so need `cv`.
+
+    >>> exact = KNeighborsRegressor(15, weights="distance")
+    >>> model = ConformalRegressor(exact, cv=5).fit(X[:100], y[:100])
+    >>> model.predict_set(X[100:102]).contains(y[100:102])
+    array([ True,  True])
     """
 
     _refitter_class = EstimatorRefitter
+    _added_in_format_2: ClassVar[Mapping[str, Any]] = {
+        **ConformalBase._added_in_format_2,
+        "cv": None,
+        "scale_estimator": None,
+    }
 
     def __init__(
         self,
@@ -91,6 +137,8 @@ class ConformalRegressor(MetaEstimatorMixin, ConformalBase):  # type: ignore[mis
         random_state: Seed = None,
         verbose: bool = False,
         target_transform: str | None = None,
+        cv: int | Literal["oob"] | None = None,
+        scale_estimator: Any = None,
     ) -> None:
         self.estimator = estimator
         self.method = method
@@ -102,19 +150,20 @@ class ConformalRegressor(MetaEstimatorMixin, ConformalBase):  # type: ignore[mis
         self.random_state = random_state
         self.verbose = verbose
         self.target_transform = target_transform
+        self.cv = cv
+        self.scale_estimator = scale_estimator
 
     def _check_training_rows(self, X: Table) -> Table:
         check_memory_to_fit(X)
         X = copy_rows(as_table(X))
-        self.__dict__.pop("n_features_in_", None)  # a column of texts does not set it anew
-        validate_data(self, X, skip_check_array=True)
+        record_columns(self, labels_of(X), X.shape)
         return X
 
     def _fit(
         self, X: Table, targets: Sequence[Target], calibration: Calibration
     ) -> EstimatorRefitter:
         rounding = check_seed(self.random_state)
-        seeding, splitting = rounding.spawn(2)
+        seeding, splitting, scaling = rounding.spawn(3)
         discretization = Discretization.check(
             self.method, GRID_METHODS, self.grid, self.tails, self.rounding, count_rows(X), rounding
         )
@@ -124,45 +173,30 @@ class ConformalRegressor(MetaEstimatorMixin, ConformalBase):  # type: ignore[mis
                 "trim cannot be combined with strata or shift_weight: its split interval covers "
                 "only on average over the training population."
             )
-        estimator = seeded_clone(self.estimator, seeding)
-        plans = [discretization.plan(target) for target in targets]
-
-        plain_fits = [clone(estimator) for _ in targets]
-        with one_thread():
-            for plain, target in zip(plain_fits, targets, strict=True):
-                plain.fit(copy_rows(X), target.y.copy())
-            trimmers = self._fit_trimmers(estimator, X, targets, splitting)
-        self.estimator_ = plain_fits[0]
-        if trimmers[0] is not None and plans[0].shortfall is not None:
-            plans = [replace(plan, shortfall=trim) for plan in plans]
+        check_regressor("estimator", self.estimator, X)
+        estimator, scale_estimator = seeded_clone(self.estimator, seeding), None
+        if self.scale_estimator is not None:
+            check_regressor("scale_estimator", self.scale_estimator, X)
+            scale_estimator = seeded_clone(self.scale_estimator, scaling)
         # Any seed gives a valid order, so an estimator without randomness gets none from here.
-        seed = 0 if self.random_state is None else int(seeding.integers(2**31))
-        return EstimatorRefitter(plans, estimator, X, seed, plain_fits, trimmers)
+        seed = 0 if self.random_state is None else draw_seed(seeding)
+        recipe = Recipe.of(estimator, seed, check_cv(self.cv), scale_estimator)
 
-    def _fit_trimmers(
-        self, estimator: Any, X: Table, targets: Sequence[Target], generator: np.random.Generator
-    ) -> Sequence[Trimmer | None]:
-        """One for each target, all on the same split."""
-        if not self.trim:
-            return [None] * len(targets)
-        level = 1 - decimal_value(self.trim)
-        trimmers = [fit_split(estimator, X, y, level, copy.deepcopy(generator)) for _, y in targets]
-        if trimmers[0] is None:
-            warn(
-                f"trim={self.trim} needs {rows_needed(level)} rows in a half of the training set, "
-                f"and a half has {calibration_rows(count_rows(X))}, so nothing is trimmed."
-            )
-        return trimmers
+        plans = [discretization.plan(target) for target in targets]
+        refitter = train(estimator, recipe, X, plans, trim, splitting)
+        self.estimator_ = refitter.plain_fits[0]
+        return refitter
 
     def _check_rows(self, X: Table) -> Table:
-        assert isinstance(self._procedure.refitter, EstimatorRefitter)
-        X, training = as_table(X), self._procedure.refitter.X
-        if len(X.shape) == 1 and len(training.shape) == 2:
-            raise ValueError(
-                f"X must have two axes, as in fit; got shape {X.shape}. Reshape your data with "
-                "X.reshape(1, -1) if it is one row."
-            )
-        return conform(validate_rows(self, X, skip_check_array=True), training)
+        refitter = self._procedure.refitter
+        assert isinstance(refitter, EstimatorRefitter)
+        training = refitter.training.X
+        X = as_table(X, training)
+        check_labels(self, labels_of(training), X)
+        check_width(self, X.shape)
+        return in_training_units(
+            conform(X, training), training, lambda rows: refitter.rough_predictions(rows, 0)
+        )
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -8,7 +8,8 @@ from scipy.special import ndtri
 
 from cdconf._conformal.levels import check_level, warn_too_few_rows
 from cdconf._lasso import ConformalLasso
-from cdconf._models.generic.estimators import predictions_of, seeded_clone
+from cdconf._models.generic.estimators import check_regressor, predictions_of
+from cdconf._models.generic.seeding import seeded_clone
 from cdconf._models.generic.split import calibration_rows, fit_split
 from cdconf._utils.checks import (
     as_floats,
@@ -18,6 +19,7 @@ from cdconf._utils.checks import (
     check_responses,
     check_seed,
 )
+from cdconf._utils.columns import contradicts, is_text, labels_of, mismatch
 from cdconf._utils.tables import as_table, copy_rows, count_rows
 from cdconf._utils.types import Floats, Seed, Table
 
@@ -106,6 +108,7 @@ def parametric_interval(
     (1, 2)
     """
     radius = _normal_radius(confidence_level, sigma)
+    _check_same_columns(X, X_new)
     X, X_new = as_matrix("X", X), as_matrix("X_new", X_new)
     lasso = ConformalLasso(check_positive("alpha", alpha), fit_intercept=False, standardize=False)
     centres = lasso.fit(X, y).predict(X_new)
@@ -165,7 +168,11 @@ def split_interval(
     (1, 2)
     """
     level, generator = check_level(confidence_level), check_seed(random_state)
-    X, X_new = as_table(X), as_table(X_new)
+    X = as_table(X)
+    X_new = as_table(X_new, X)
+    check_regressor("estimator", estimator, X)
+    if not is_text(labels_of(X)):  # text names are for the estimator, which may select by them
+        _check_same_columns(X, X_new)
     y = check_responses("y", y, count_rows(X))
     check_magnitude("y", y)
     split = fit_split(seeded_clone(estimator, generator), X, y, level, generator)
@@ -175,6 +182,12 @@ def split_interval(
         return _around(np.zeros(count_rows(X_new)), np.inf)
     fitted, radius = split
     return _around(predictions_of(fitted, copy_rows(X_new)), radius)
+
+
+def _check_same_columns(X: Table, X_new: Table) -> None:
+    expected, given = labels_of(X), labels_of(X_new)
+    if expected and given and contradicts(expected, given):
+        raise mismatch(expected, given)
 
 
 def _normal_radius(confidence_level: float, sigma: float) -> float:

@@ -1,5 +1,6 @@
 """The five methods of the paper's section 4, with the options that match the authors' script."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -7,6 +8,7 @@ from typing import TypeAlias
 from cdconf._conformal.discretization import equal_cells
 from cdconf._conformal.levels import decimal_value
 from cdconf._lasso import ConformalLasso
+from cdconf._models.coarseness import COARSE_GRID
 from cdconf._utils.types import Floats
 from cdconf.baselines import oracle_interval, parametric_interval
 from cdconf.datasets import paper_alpha, paper_mean, paper_trial
@@ -59,7 +61,10 @@ class Case:
                 grid=size,
                 tails="clip",
             )
-            return model.fit(self.X, self.y).predict_interval(self.X_new, self.level)
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", COARSE_GRID)  # coarse grids are the subject
+                model.fit(self.X, self.y)
+            return model.predict_interval(self.X_new, self.level)
         if method == "oracle" and self.mean is not None:
             return oracle_interval(self.mean, self.level, sigma=self.sigma)
         return parametric_interval(

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn.utils import check_random_state
 
+from cdconf._utils.dates import find_dates, refuse_dates
 from cdconf._utils.types import Floats, Seed
 
 # Between these, squares and their sums stay well inside float64.
@@ -76,15 +77,17 @@ def as_floats(name: str, values: ArrayLike) -> Floats:
     """Return a float64 copy."""
     try:
         array = np.asarray(values)
-        if array.dtype.kind != "c":
+        if array.dtype.kind != "c" and find_dates(name, array) is None:
             return array.astype(np.float64)
     except (TypeError, ValueError, OverflowError):
         raise refusal(name, "an array of real numbers", values) from None
+    refuse_dates(name, array)
     raise ValueError(f"Complex data not supported: {name} must be an array of real numbers.")
 
 
 def as_matrix(name: str, values: ArrayLike) -> Floats:
     """Return a finite float64 copy of a dense table."""
+    refuse_dates(name, values)
     matrix = as_floats(name, values)
     if matrix.ndim != 2 or matrix.size == 0:
         raise ValueError(f"{name} must have rows and columns; got shape {matrix.shape}.")

@@ -4,28 +4,31 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from sklearn.utils.validation import validate_data
+from sklearn.utils.validation import check_array
 
 from cdconf._utils.checks import check_magnitude
-from cdconf._utils.columns import validate_rows
+from cdconf._utils.columns import check_labels, check_width, is_text, labels_of, record_columns
+from cdconf._utils.dates import refuse_dates
 from cdconf._utils.types import Floats, Table
 
 # float32 is widened a chunk at a time. NaN and infinity are left to `check_magnitude`.
-_OPTIONS = {"dtype": [np.float64, np.float32], "ensure_all_finite": False}
+_OPTIONS = {"dtype": [np.float64, np.float32], "ensure_all_finite": False, "input_name": "X"}
 
 
 def training_matrix(estimator: Any, X: Table) -> Table:
     """Return an array, or a CSC or CSR matrix, and record its columns. Values are not checked."""
-    if _is_plain(estimator, X):
-        estimator.n_features_in_ = X.shape[1]
-        return X
-    return validate_data(estimator, X, accept_sparse=["csc", "csr"], **_OPTIONS)
+    labels, X = labels_of(X), _as_numbers(estimator, X, ["csc", "csr"])
+    record_columns(estimator, labels, X.shape)
+    estimator._other_labels = None if is_text(labels) else labels  # no `feature_names_in_`
+    return X
 
 
 def matching_matrix(estimator: Any, X: Table) -> Table:
     """Return test rows as a finite array or CSR matrix, with the training rows' columns."""
-    if not (_is_plain(estimator, X) and X.shape[1] == estimator.n_features_in_):
-        X = validate_rows(estimator, X, accept_sparse="csr", **_OPTIONS)
+    names = getattr(estimator, "feature_names_in_", None)
+    check_labels(estimator, estimator._other_labels if names is None else names.tolist(), X)
+    X = _as_numbers(estimator, X, ["csr"])
+    check_width(estimator, X.shape)
     check_magnitude("X", X.data if sparse.issparse(X) else X)
     return X
 
@@ -34,7 +37,8 @@ def dense(chunk: Table) -> Floats:
     return np.ascontiguousarray(chunk.toarray() if sparse.issparse(chunk) else chunk, np.float64)
 
 
-def _is_plain(estimator: Any, X: Table) -> bool:
-    """Whether `validate_data` would pass X as it is. It costs more than a row's sweep."""
-    is_matrix = type(X) is np.ndarray and X.ndim == 2 and X.size > 0 and X.dtype == np.float64
-    return is_matrix and not hasattr(estimator, "feature_names_in_")
+def _as_numbers(estimator: Any, X: Table, sparse_formats: list[str]) -> Table:
+    if type(X) is np.ndarray and X.ndim == 2 and X.size > 0 and X.dtype == np.float64:
+        return X  # `check_array` costs more than a row's sweep
+    refuse_dates("X", np.asarray(X) if isinstance(X, list | tuple) else X)
+    return check_array(X, accept_sparse=sparse_formats, estimator=estimator, **_OPTIONS)

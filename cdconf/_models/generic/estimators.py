@@ -1,46 +1,90 @@
-"""Safe use of a user's estimator: seeded, on copies, and with its output checked."""
+"""Safe use of a user's estimator: on copies, and with its kind and its output checked."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from sklearn.base import clone, is_classifier
+from sklearn.frozen import FrozenEstimator
+from sklearn.pipeline import Pipeline
+from sklearn.utils import get_tags
 
 from cdconf._utils.checks import check_magnitude, check_responses, refusal
 from cdconf._utils.tables import count_rows
 from cdconf._utils.types import Floats, Table
 
+REGRESSOR = "a scikit-learn regressor or a pipeline ending in one"
 
-def seeded_clone(estimator: Any, generator: np.random.Generator) -> Any:
-    """Return an unfitted copy in which every `random_state` that was None has a seed."""
-    needed = ("fit", "predict", "get_params")
+
+def check_regressor(name: str, estimator: Any, X: Table) -> None:
+    """Some estimators, such as a stack, show `predict` only once fitted; `fit_clone` checks it."""
     if (
-        isinstance(estimator, type)
-        or not all(hasattr(estimator, name) for name in needed)
+        not is_estimator(estimator)
+        or not hasattr(estimator, "fit")
+        or not (hasattr(estimator, "predict") or hasattr(type(estimator), "predict"))
         or (hasattr(estimator, "__sklearn_tags__") and is_classifier(estimator))
     ):
-        raise refusal(
-            "estimator", "a scikit-learn regressor or a pipeline ending in one", estimator
+        raise refusal(name, REGRESSOR, estimator)
+    # Not every wrapper passes the tag on. But in a pipeline, an earlier step may make the kernel.
+    if _is_pairwise(estimator) or (
+        any(map(_is_pairwise, parts_of(estimator)))
+        and isinstance(X, np.ndarray)
+        and np.array_equal(X, X.T)
+    ):
+        raise ValueError(
+            f"{name} cannot take a precomputed kernel or distance matrix: a refit adds the test "
+            "row to the training rows, and would need its column too. Give the features as X, and "
+            "the kernel or the metric by name or as a function."
         )
-    copy = clone(estimator)
-    for name, value in sorted(copy.get_params().items()):
-        if name.rpartition("__")[2] == "random_state" and value is None:
-            copy.set_params(**{name: int(generator.integers(2**31))})
-        elif _is_unseeded_splitter(value):
-            value.random_state = int(generator.integers(2**31))
-    return copy
 
 
-def _is_unseeded_splitter(value: Any) -> bool:
-    """A splitter's arguments are not among its owner's parameters."""
+def _is_pairwise(part: Any) -> bool:
     return (
-        hasattr(value, "get_n_splits")
-        and getattr(value, "shuffle", True)
-        and getattr(value, "random_state", 0) is None
+        is_estimator(part)
+        and hasattr(part, "__sklearn_tags__")
+        and not isinstance(part, FrozenEstimator)  # it keeps the columns that it was fitted on
+        and get_tags(part).input_tags.pairwise
     )
 
 
+def is_estimator(value: Any) -> bool:
+    return hasattr(value, "get_params") and not isinstance(value, type)
+
+
+def parts_of(value: Any) -> Iterator[Any]:
+    """It and all that its arguments hold, in lists and grids too, but not inside what is frozen."""
+    yield value
+    if is_estimator(value) and not isinstance(value, FrozenEstimator):
+        value = value.get_params(deep=False)
+    if isinstance(value, dict | list | tuple):
+        for inner in value.values() if isinstance(value, dict) else value:
+            yield from parts_of(inner)
+
+
+def final_step(fitted: Any) -> Any:
+    """The estimator at the end of any pipelines and searches."""
+    if isinstance(fitted, Pipeline):
+        return final_step(fitted.steps[-1][1])
+    if not isinstance(fitted, FrozenEstimator) and hasattr(fitted, "best_estimator_"):
+        return final_step(fitted.best_estimator_)
+    return fitted
+
+
+def fit_clone(estimator: Any, X: Table, y: Floats, name: str = "estimator") -> Any:
+    """`X` and `y` must be copies, since an estimator may overwrite its input."""
+    fitted = clone(estimator)
+    fitted.fit(X, y)
+    if not hasattr(fitted, "predict"):
+        raise refusal(name, REGRESSOR, estimator)
+    return fitted
+
+
 def predictions_of(fitted: Any, X: Table) -> Floats:
+    return checked_predictions(fitted.predict(X), count_rows(X))
+
+
+def checked_predictions(values: Any, n_rows: int) -> Floats:
     name = "The estimator's prediction"
-    predictions = check_responses(name, fitted.predict(X), count_rows(X))
+    predictions = check_responses(name, values, n_rows)
     check_magnitude(name, predictions)
     return predictions

@@ -1,47 +1,49 @@
 """Refits of any scikit-learn regressor."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cache, partial
-from typing import Any, Self, TypeAlias
+from typing import Any, Self
 
 import numpy as np
-from sklearn.base import clone
 
 from cdconf._conformal.plan import Plan
 from cdconf._conformal.search import add_row
 from cdconf._models.generic.estimators import predictions_of
-from cdconf._models.generic.row_order import hash_features, order_rows
+from cdconf._models.generic.failures import blame
+from cdconf._models.generic.recipe import NO_FOLD, Recipe, Rows
+from cdconf._models.generic.row_order import hash_features
+from cdconf._models.generic.split import Split
 from cdconf._models.protocol import Effort, Refitter, Task
 from cdconf._utils.checks import check_responses
+from cdconf._utils.frames import dtypes_of
+from cdconf._utils.packing import pack, unpack
+from cdconf._utils.storage import field_values
 from cdconf._utils.tables import append_row, copy_rows, count_rows, take_rows
 from cdconf._utils.threads import one_thread
 from cdconf._utils.types import Floats, Indices, Table
-
-Trimmer: TypeAlias = tuple[Any, float]  # a fit and a radius: sets are cut to that split interval
 
 REFITS_PER_CHUNK = 200
 
 
 class EstimatorRefitter(Refitter):
-    """`plain_fits` and `trimmers` have one entry for each plan."""
+    """`plain_fits`, `trimmers` and, with folds, `fold_fits` have one entry for each plan."""
 
     prefers = "processes"
 
     def __init__(
         self,
         plans: Sequence[Plan],
-        estimator: Any,
-        X: Table,
-        seed: int,
+        recipe: Recipe,
+        training: Rows,
         plain_fits: Sequence[Any],
-        trimmers: Sequence[Trimmer | None],
+        trimmers: Sequence[Split | None],
+        fold_fits: Sequence[dict[int, Any]],
     ) -> None:
-        self.plans, self.estimator, self.X, self.seed = plans, estimator, X, seed
-        self.plain_fits, self.trimmers = plain_fits, trimmers
+        self.plans, self.recipe, self.training = plans, recipe, training
+        self.plain_fits, self.trimmers, self.fold_fits = plain_fits, trimmers, fold_fits
         self.chunk_rows = REFITS_PER_CHUNK // len(plans[0].points) + 1
-        self._hashes = hash_features(X, seed)
 
     def predict(self, X: Table, target: int) -> Floats:
         predictions = self.plain_fits[target].predict(copy_rows(X))
@@ -71,7 +73,7 @@ class EstimatorRefitter(Refitter):
     def residuals(
         self, X: Table, row_numbers: Indices, target: int, trial_values: Floats, candidates: Floats
     ) -> tuple[Floats, Effort]:
-        found = np.empty((len(row_numbers), len(self._hashes) + 1))
+        found = np.empty((len(row_numbers), len(self.training.hashes) + 1))
         with one_thread():
             for index, number in enumerate(row_numbers):
                 refit = self._refits_of(take_rows(X, np.array([index])), number)
@@ -81,56 +83,68 @@ class EstimatorRefitter(Refitter):
 
     def _refits_of(self, row: Table, number: int) -> Callable[[int, float], tuple[Floats, float]]:
         """A map from a target and a trial value to the training residuals and the prediction."""
-        rows = append_row(self.X, row)
-        # Hashed where it stands, in case joining the training rows changed its dtype.
-        own_hash = hash_features(take_rows(rows, slice(len(self._hashes), None)), self.seed)
-        hashes = np.append(self._hashes, own_hash)
+        recipe, (rows, kept_dtypes) = self.recipe, self._joined(row)
 
-        def refit(plan: Plan, trial_value: float) -> tuple[Floats, float]:
+        @cache
+        def own_fold(target: int) -> dict[int, Floats]:
+            """The predictions of the test row's fold, whose fit never sees the trial value."""
+            if not recipe.has_folds:
+                return {}
+            fold, fits = int(recipe.folds(rows)[-1]), self.fold_fits[target]
+            if kept_dtypes:
+                fitted = fits[fold if fold in fits else NO_FOLD]
+            else:  # the other folds' fits see the wider dtypes, and so must this one
+                fitted = recipe.fit_without(fold, rows, np.append(self.plans[target].y_fitted, 0))
+            return {fold: recipe.predict_fold(fitted, fold, rows)}
+
+        def refit(target: int, trial_value: float) -> tuple[Floats, float]:
+            plan = self.plans[target]
+            place = f"row {number} of X at trial value {float(trial_value)}"
             responses = np.append(plan.y_fitted, trial_value)
-            order = order_rows(hashes, responses, self.seed)
-            fitted = np.empty(len(order))
-            with _blame(f"row {number} of X at trial value {float(trial_value)}"):
-                # Each call gets its own copy, since an estimator may overwrite its input.
-                model = clone(self.estimator)
-                model.fit(take_rows(rows, order), responses[order])
-                fitted[order] = predictions_of(model, take_rows(rows, order))
-            return plan.y_scored - fitted[:-1], fitted[-1]
+            with blame(place, plan):
+                fitted = recipe.fitted_values(rows, responses, own_fold(target))
+            residuals = plan.y_scored - fitted[:-1]
+            if recipe.scale_estimator is not None:
+                with blame(place, name="scale_estimator"):
+                    scales = recipe.scales(rows, responses, fitted)
+                residuals *= scales[-1] / scales[:-1]  # all scores, in the test row's units
+            return residuals, fitted[-1]
 
         def refit_anywhere(target: int, trial_value: float) -> tuple[Floats, float]:
             plan = self.plans[target]
             if plan.extension is None or plan.points[0] <= trial_value <= plan.points[-1]:
-                return refit(plan, trial_value)
+                return refit(target, trial_value)
             with suppress(RuntimeError), np.errstate(all="ignore"):
-                return refit(plan, trial_value)
+                return refit(target, trial_value)
             # The estimator refuses this response, as a Poisson model does a negative one. The
             # bound has paid for all that is beyond the grid, so it may count as infinitely far.
             return np.zeros(len(plan.y)), math.copysign(math.inf, plan.points[0] - trial_value)
 
         return refit_anywhere
 
+    def _joined(self, row: Table) -> tuple[Rows, bool]:
+        """The n + 1 rows, and whether their dtypes are still the training rows'."""
+        (X, hashes), seed = self.training, self.recipe.seed
+        joined = append_row(X, row)
+        if dtypes_of(joined) != dtypes_of(X):
+            return Rows(joined, hash_features(joined, seed)), False
+        own_hash = hash_features(take_rows(joined, slice(len(hashes), None)), seed)
+        return Rows(joined, np.append(hashes, own_hash)), True
+
     def _trimming(self, row: Table, number: int, target: int) -> tuple[float, float] | None:
         if (trimmer := self.trimmers[target]) is None:
             return None
-        with _blame(f"row {number} of X while trimming"):
+        with blame(f"row {number} of X while trimming"):
             return predictions_of(trimmer[0], row)[0], trimmer[1]
 
     def export(self) -> dict[str, Any]:
-        names = "estimator", "X", "seed", "plain_fits", "trimmers"
-        return {name: getattr(self, name) for name in names}
+        fits = {name: getattr(self, name) for name in ("plain_fits", "trimmers", "fold_fits")}
+        return field_values(self.recipe) | fits | {"X": pack(self.training.X)}
 
     @classmethod
     def restore(cls, stored: dict[str, Any], plans: Sequence[Plan]) -> Self:
-        return cls(plans, **stored)
-
-
-@contextmanager
-def _blame(place: str) -> Iterator[None]:
-    try:
-        yield
-    except MemoryError:
-        raise
-    except Exception as error:
-        raise RuntimeError(
-            f"The estimator failed on {place}: {type(error).__name__}: {error}"
-        ) from error
+        rest = dict(stored)
+        X, fold_fits = unpack(rest.pop("X")), rest.pop("fold_fits", [])  # format 1 had no folds
+        plain_fits, trimmers, recipe = rest.pop("plain_fits"), rest.pop("trimmers"), Recipe(**rest)
+        training = Rows(X, hash_features(X, recipe.seed))
+        return cls(plans, recipe, training, plain_fits, trimmers, fold_fits)

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from cdconf._utils.tables import library_of
+from cdconf._utils.frames import dtypes_of, is_missing, library_of, values_of
 from cdconf._utils.types import Floats, Indices, Table
 
 Hashes: TypeAlias = NDArray[np.uint64]
@@ -34,12 +34,8 @@ def hash_features(X: Table, seed: int) -> Hashes:
         positions = np.arange(1, table.shape[1] + 1)
         summed: Hashes = _hash_entries(table, positions, seed).sum(axis=1)
         return summed
-    columns = [X] if len(X.shape) == 1 else [X[name] for name in X.columns]
-    for position, column in enumerate(columns, start=1):
-        values = column.to_numpy()
-        if values.dtype.kind not in "biuf":
-            values = np.fromiter(column.to_list(), dtype=object, count=len(column))
-        hashes += _hash_entries(values, np.array([position]), seed)
+    for place in range(len(dtypes_of(X))):
+        hashes += _hash_entries(values_of(X, place), np.array([place + 1]), seed)
     return hashes
 
 
@@ -60,7 +56,7 @@ def _hash_entries(values: NDArray[Any], positions: NDArray[Any], seed: int) -> H
 def _as_number(value: object) -> float:
     if isinstance(value, Real | np.bool_):
         return float(value)
-    if value is None or type(value).__name__ in ("NAType", "NaTType"):
+    if is_missing(value):
         return math.nan
     digest = hashlib.blake2b(str(value).encode(errors="backslashreplace"), digest_size=6).digest()
     return int.from_bytes(digest) + 0.5

@@ -1,0 +1,72 @@
+"""Warnings in `fit`, where the sets would be useless or their guarantee rests on the user."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from sklearn.frozen import FrozenEstimator
+
+from cdconf._conformal.plan import Plan
+from cdconf._models.coarseness import may_be_coarse, warn_of_coarse_grid, widening
+from cdconf._models.generic.estimators import final_step, parts_of, predictions_of
+from cdconf._models.generic.recipe import Recipe, Rows, fit_and_predict
+from cdconf._models.generic.row_order import order_rows
+from cdconf._utils.tables import copy_rows
+from cdconf._utils.types import Floats, Indices, Table
+from cdconf._utils.warn import warn
+
+CLOSE_FIT = 0.2  # the median residual, in mean absolute deviations, below which a fit is tried
+MOST_ROWS_MOVED = 5
+FOLLOWING = 0.9  # the share of a move that an exact fit follows
+
+
+def diagnose(recipe: Recipe, rows: Rows, plan: Plan, plain_fit: Any) -> None:
+    """A trial that fails shows nothing: the estimator may refuse responses that no refit has."""
+    estimators = recipe.estimator, recipe.scale_estimator
+    if any(isinstance(part, FrozenEstimator) for part in parts_of(estimators)):
+        warn(
+            "A FrozenEstimator is never refitted, so the guarantee holds only if it was fitted on "
+            "other rows than those given to fit. If it has seen these, pass it unfrozen."
+        )
+    is_exact = is_scale_exact = False
+    factor, order = 1.0, order_rows(rows.hashes, plan.y, recipe.seed)
+    with suppress(Exception):
+        fitted = predictions_of(plain_fit, copy_rows(rows.X))
+        if recipe.cv is None and not isinstance(final_step(plain_fit), FrozenEstimator):
+            is_exact = _fits_exactly(recipe.estimator, rows.X, plan.y, fitted, order)
+        scaled = recipe.scale_estimator is not None
+        if not is_exact and (scaled or may_be_coarse(plan, fitted)):
+            fitted = fitted if recipe.cv is None else recipe.fitted_values(rows, plan.y)
+            if scaled:
+                sizes = np.abs(plan.y - fitted)
+                scales = fit_and_predict(recipe.scale_estimator, rows.X, sizes, order)
+                is_scale_exact = _fits_exactly(recipe.scale_estimator, rows.X, sizes, scales, order)
+            factor = widening(
+                plan, fitted, lambda: plan.y_scored - recipe.fitted_values(rows, plan.y_fitted)
+            )
+    if is_exact:
+        warn(
+            "The estimator fits its training rows almost exactly, whatever their responses. It "
+            "will fit each trial response too, so sets will span most of the range of y. Pass "
+            "cv=5, or cv='oob' for a bagging estimator, to score rows that it has not seen."
+        )
+    if is_scale_exact:
+        warn(
+            "scale_estimator fits the absolute residuals almost exactly, so every row gets the "
+            "same score, and sets will span most of the range of y. Use a smoother one, such as "
+            "a linear model or a forest with min_samples_leaf=10."
+        )
+    warn_of_coarse_grid(factor)
+
+
+def _fits_exactly(estimator: Any, X: Table, y: Floats, fitted: Floats, order: Indices) -> bool:
+    """Whether residuals are small, and stay so for a few rows moved to the far end of the range.
+
+    The second tells an estimator that follows anything from one that has little noise to follow.
+    """
+    if not np.median(np.abs(y - fitted)) < CLOSE_FIT * np.mean(np.abs(y - np.median(y))):
+        return False
+    rows, moved = order[: min(len(y) // 20 + 1, MOST_ROWS_MOVED)], y.copy()
+    moved[rows] = np.where(2 * y[rows] > y.min() + y.max(), y.min(), y.max())
+    left = (moved - fit_and_predict(estimator, X, moved, order))[rows] / (moved - y)[rows]
+    return bool(np.median(np.abs(left)) < 1 - FOLLOWING)

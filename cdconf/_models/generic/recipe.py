@@ -1,0 +1,122 @@
+"""One refit: from rows and responses to a prediction and a scale for each row.
+
+Nothing here knows which row is being tested, and so all are treated alike.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cdconf._models.generic.bagging import keeping_out_of_bag, out_of_bag_predictions
+from cdconf._models.generic.estimators import fit_clone, predictions_of
+from cdconf._models.generic.row_order import Hashes, order_rows
+from cdconf._utils.checks import is_integer, refusal
+from cdconf._utils.tables import take_rows
+from cdconf._utils.types import Floats, Indices, Table
+
+SCALE_FLOOR = 0.01  # of the mean absolute residual
+MOST_FOLDS = 2**31 - 1
+NO_FOLD = -1
+
+
+class Rows(NamedTuple):
+    X: Table
+    hashes: Hashes  # of each row's features
+
+
+def check_cv(cv: Any) -> int | str | None:
+    if is_integer(cv) and 2 <= cv <= MOST_FOLDS:
+        return int(cv)
+    if cv is None or (isinstance(cv, str) and cv == "oob"):
+        return cv
+    allowed = "None, 'oob' or a number of folds from 2 up (a splitter would tell the rows apart)"
+    raise refusal("cv", allowed, cv)
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """The estimators are seeded and unfitted. Its fields are pickled."""
+
+    estimator: Any
+    seed: int  # of the rows' hashes
+    cv: int | str | None = None
+    scale_estimator: Any = None
+
+    @classmethod
+    def of(cls, estimator: Any, seed: int, cv: int | str | None, scale_estimator: Any) -> "Recipe":
+        refitted = keeping_out_of_bag(estimator) if cv == "oob" else estimator
+        return cls(refitted, seed, cv, scale_estimator)
+
+    @property
+    def has_folds(self) -> bool:
+        return isinstance(self.cv, int)
+
+    def folds(self, rows: Rows) -> Indices:
+        """Equal rows share a fold, so none is predicted from a copy of itself."""
+        assert isinstance(self.cv, int)
+        return (rows.hashes % np.uint64(self.cv)).astype(np.intp)
+
+    def fitted_values(
+        self, rows: Rows, responses: Floats, known: Mapping[int, Floats] | None = None
+    ) -> Floats:
+        """Each row's prediction. `known` has those of some folds, from `predict_fold`."""
+        fitted = np.empty(len(responses))
+        if self.has_folds:
+            folds = self.folds(rows)
+            for fold in np.unique(folds).tolist():
+                if (values := (known or {}).get(fold)) is None:
+                    values = self.predict_fold(self.fit_without(fold, rows, responses), fold, rows)
+                fitted[folds == fold] = values
+            return fitted
+        order = order_rows(rows.hashes, responses, self.seed)
+        if self.cv == "oob":
+            X = take_rows(rows.X, order)
+            fitted[order] = out_of_bag_predictions(self.estimator, X, responses[order])
+            return fitted
+        return fit_and_predict(self.estimator, rows.X, responses, order)
+
+    def fit_without(self, fold: int, rows: Rows, responses: Floats) -> Any:
+        order = order_rows(rows.hashes, responses, self.seed)
+        order = order[self.folds(rows)[order] != fold]
+        return fit_clone(self.estimator, take_rows(rows.X, order), responses[order])
+
+    def predict_fold(self, fitted: Any, fold: int, rows: Rows) -> Floats:
+        """The fold goes in by the order of its features, which no response can change."""
+        members = np.flatnonzero(self.folds(rows) == fold)
+        order, values = np.argsort(rows.hashes[members], kind="stable"), np.empty(len(members))
+        values[order] = predictions_of(fitted, take_rows(rows.X, members[order]))
+        return values
+
+    def fit_folds(self, rows: Rows, responses: Floats) -> dict[int, Any]:
+        """By fold, the fit without it. All the empty folds share the one at `NO_FOLD`."""
+        folds = np.unique(self.folds(rows)).tolist()
+        folds += [NO_FOLD] * (len(folds) != self.cv)
+        return {fold: self.fit_without(fold, rows, responses) for fold in folds}
+
+    def check_folds(self, rows: Rows) -> None:
+        if self.has_folds and np.ptp(self.folds(rows)) == 0:
+            raise ValueError(
+                f"With cv={self.cv} all the training rows fall in one fold, which leaves none to "
+                "predict it from. Rows with equal features share a fold, and X has too few "
+                "distinct ones. Raise cv, or use cv=None."
+            )
+
+    def scales(self, rows: Rows, responses: Floats, fitted: Floats) -> Floats:
+        """What each row's score is divided by."""
+        sizes, order = np.abs(responses - fitted), order_rows(rows.hashes, responses, self.seed)
+        floor = SCALE_FLOOR * sizes[order].mean()
+        if floor == 0:
+            return np.ones(len(sizes))
+        predicted = fit_and_predict(self.scale_estimator, rows.X, sizes, order, "scale_estimator")
+        return np.maximum(predicted, floor, out=predicted)
+
+
+def fit_and_predict(
+    estimator: Any, X: Table, y: Floats, order: Indices, name: str = "estimator"
+) -> Floats:
+    """The estimator sees the rows in `order`; the predictions are in that of `X`."""
+    fitted, values = fit_clone(estimator, take_rows(X, order), y[order], name), np.empty(len(y))
+    values[order] = predictions_of(fitted, take_rows(X, order))
+    return values

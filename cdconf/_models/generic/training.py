@@ -1,0 +1,46 @@
+"""The fits that `fit` makes, which all test rows share."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from cdconf._conformal.plan import Plan
+from cdconf._models.generic.bagging import check_bagging
+from cdconf._models.generic.diagnosis import diagnose
+from cdconf._models.generic.estimators import fit_clone
+from cdconf._models.generic.failures import blame, blame_dates
+from cdconf._models.generic.recipe import Recipe, Rows
+from cdconf._models.generic.refitter import EstimatorRefitter
+from cdconf._models.generic.row_order import hash_features
+from cdconf._models.generic.split import fit_trimmers
+from cdconf._utils.tables import copy_rows
+from cdconf._utils.threads import one_thread
+from cdconf._utils.types import Table
+
+
+def train(
+    estimator: Any,
+    recipe: Recipe,
+    X: Table,
+    plans: Sequence[Plan],
+    trim: float,
+    splitting: np.random.Generator,
+) -> EstimatorRefitter:
+    """`estimator` is seeded, and otherwise as the user gave it."""
+    training, fold_fits = Rows(X, hash_features(X, recipe.seed)), []
+    recipe.check_folds(training)
+    with one_thread():
+        with blame_dates(X):
+            plain_fits = [fit_clone(estimator, copy_rows(X), plan.y.copy()) for plan in plans]
+        if recipe.cv == "oob":
+            check_bagging(plain_fits[0])
+        for plan in plans if recipe.has_folds else ():
+            with blame("the training rows less one fold", plan):
+                fold_fits.append(recipe.fit_folds(training, plan.y_fitted))
+        trimmers = fit_trimmers(estimator, X, [plan.y for plan in plans], trim, splitting)
+        diagnose(recipe, training, plans[0], plain_fits[0])
+    if trimmers[0] is not None and plans[0].shortfall is not None:
+        plans = [replace(plan, shortfall=trim) for plan in plans]
+    return EstimatorRefitter(plans, recipe, training, plain_fits, trimmers, fold_fits)

@@ -1,0 +1,199 @@
+"""Column names and dates, for every estimator."""
+
+import datetime
+import pickle
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+from helpers import regression
+from sklearn.linear_model import LinearRegression, Ridge
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
+from sklearn.utils.estimator_checks import check_dataframe_column_names_consistency
+
+from cdconf import ConformalKernelRidge, ConformalLasso, ConformalRegressor
+from cdconf.baselines import parametric_interval, split_interval
+
+X, y, X_new = regression(p=4)
+MAKERS = {
+    "lasso": ConformalLasso,
+    "kernel": lambda: ConformalKernelRidge("linear", alpha=1.0),
+    "wrapped": lambda: ConformalRegressor(LinearRegression(), grid=4),
+}
+ALL = pytest.mark.parametrize("make", MAKERS.values(), ids=MAKERS)
+OWN_MODELS = pytest.mark.parametrize("make", [MAKERS["lasso"], MAKERS["kernel"]])
+SWAP = [1, 0, 2, 3]
+FRAMES = {
+    "integers": pd.DataFrame,
+    "floats": lambda rows: pd.DataFrame(rows, columns=[850.5, 852.5, 854.5, np.nan]),
+    "two levels": lambda rows: pd.DataFrame(
+        rows, columns=pd.MultiIndex.from_product([["a", "b"], ["x", "y"]])
+    ),
+    "days": lambda rows: pd.DataFrame(rows, columns=pd.date_range("2020", periods=4)),
+    "polars": lambda rows: pl.DataFrame(rows, list("abcd"), orient="row"),
+    "pyarrow": lambda rows: pa.table(list(rows.T), names=list("abcd")),
+    "batch": lambda rows: pa.record_batch(list(rows.T), names=list("abcd")),
+}
+
+
+def swapped(frame):
+    if isinstance(frame, pd.DataFrame):
+        return frame.iloc[:, SWAP]
+    return frame[:, SWAP] if isinstance(frame, pl.DataFrame) else frame.select(SWAP)
+
+
+@ALL
+@pytest.mark.parametrize("frame", FRAMES.values(), ids=FRAMES)
+def test_reordered_columns_are_refused_whatever_their_names(make, frame):
+    model = pickle.loads(pickle.dumps(make().fit(frame(X), y)))
+    expected = make().fit(X, y).predict_interval(X_new)
+    np.testing.assert_allclose(model.predict_interval(frame(X_new)), expected, atol=1e-9)
+    for predict in (model.predict, model.predict_interval):
+        with pytest.raises(ValueError, match=r"same order as they were in fit.\nExpected \["):
+            predict(swapped(frame(X_new)))
+
+
+@ALL
+def test_names_are_compared_across_libraries(make):
+    model = make().fit(FRAMES["pyarrow"](X), y)
+    assert model.feature_names_in_.tolist() == list("abcd")
+    with pytest.raises(ValueError, match=r"Expected \['a', 'b'\] where X has \['b', 'a'\]"):
+        model.predict(swapped(FRAMES["polars"](X_new)))
+
+
+@ALL
+def test_numbered_columns(make):
+    model, expected = make().fit(pd.DataFrame(X, columns=[1, 2, 3, 4]), y), make().fit(X, y)
+    assert not hasattr(model, "feature_names_in_")
+    with pytest.raises(ValueError, match=r"unseen at fit time:\n- 5\n.*missing:\n- 4\n"):
+        model.predict(pd.DataFrame(X_new, columns=[1, 2, 3, 5]))
+    np.testing.assert_allclose(model.predict(X_new), expected.predict(X_new))
+    with pytest.warns(UserWarning, match="does not have valid feature names"):
+        np.testing.assert_allclose(model.predict(pd.DataFrame(X_new)), expected.predict(X_new))
+    model.fit(X, y).predict(swapped(pd.DataFrame(X_new)))  # a new fit forgets the names
+
+
+@ALL
+def test_text_names_follow_scikit_learns_convention(make):
+    check_dataframe_column_names_consistency("cdconf", make())
+
+
+def test_baselines_refuse_reordered_columns():
+    tables = pd.DataFrame(X), y, swapped(pd.DataFrame(X_new))
+    with pytest.raises(ValueError, match="same order"):
+        split_interval(Ridge(), *tables)
+    with pytest.raises(ValueError, match="same order"):
+        parametric_interval(*tables, alpha=0.1)
+
+
+DAYS = np.datetime64("2020-01-01", "ns") + np.argsort(np.argsort(y)) * np.timedelta64(1, "D")
+DATED = {
+    "array": DAYS[:, None],
+    "lists": [[1.0, day] for day in DAYS],
+    "pandas": pd.DataFrame({"when": DAYS}),
+    "zoned": pd.DataFrame({"x": y, "when": pd.DatetimeIndex(DAYS, tz="UTC")}),
+    "periods": pd.DataFrame({"x": y, "when": pd.DatetimeIndex(DAYS).to_period("D")}),
+    "categories": pd.DataFrame({"when": pd.Categorical(DAYS)}),
+    "durations": pd.DataFrame({"when": DAYS - DAYS[0]}),
+    "polars": pl.DataFrame({"x": y, "when": DAYS}),
+    "polars days": pl.DataFrame({"x": y, "when": DAYS.astype("M8[D]")}),
+    "pyarrow": pa.table({"when": DAYS}),
+}
+
+
+@OWN_MODELS
+@pytest.mark.filterwarnings("ignore:X has feature names")
+@pytest.mark.parametrize("table", DATED.values(), ids=DATED)
+def test_dates_are_refused_where_x_must_be_numbers(make, table):
+    message = "^(Column 'when' of )?X holds dates or durations. Convert it to numbers"
+    with pytest.raises(ValueError, match=message):
+        make().fit(table, y)
+    with pytest.raises(ValueError, match=message):
+        make().fit(X[:, :1], y).predict_interval(table)
+
+
+DURATIONS = np.r_[DAYS[1:] - DAYS[0], np.timedelta64("NaT", "ns")]
+
+
+@ALL
+@pytest.mark.parametrize(
+    "responses",
+    [
+        DURATIONS,
+        DAYS,
+        pd.Series(DURATIONS),
+        pl.Series(DURATIONS),
+        np.array([1.0, *DURATIONS[1:]], dtype=object),
+        [datetime.date(2020, 1, 1)] * 30,
+    ],
+)
+def test_dates_are_no_responses(make, responses):
+    with pytest.raises(ValueError, match=r"^y holds dates or durations. Convert it to numbers"):
+        make().fit(X, responses)
+    with pytest.raises(ValueError, match=r"^y holds dates"):
+        make().fit(X, y).predict_pvalue(X, responses)
+
+
+DATE_TABLES = pytest.mark.parametrize(
+    "table",
+    [
+        lambda days: days[:, None],
+        lambda days: pd.DataFrame({"when": days}),
+        lambda days: pl.DataFrame({"when": days}),
+        lambda days: pa.table({"when": days}),
+    ],
+    ids=["array", "pandas", "polars", "pyarrow"],
+)
+
+
+def as_counts(table):
+    return np.asarray(table).astype(np.int64) / 1e18
+
+
+def as_days(table):
+    return np.asarray(table).astype("M8[D]").astype(float)
+
+
+@DATE_TABLES
+def test_an_estimator_that_reads_dates_as_counts_gets_one_unit(table):
+    counting = make_pipeline(FunctionTransformer(as_counts), LinearRegression())
+    model = ConformalRegressor(counting, grid=4).fit(table(DAYS), y)
+    assert model.predict_set(table(DAYS[:2])).contains(y[:2]).all()
+    for other in (DAYS[:2].astype("M8[us]"), DAYS[:2].astype(np.int64)):
+        for predict in (model.predict, model.predict_interval):
+            with pytest.raises(ValueError, match=r"X has the dtype .* Convert it to numbers"):
+                predict(table(other))
+
+
+@DATE_TABLES
+def test_an_estimator_that_knows_dates_takes_any_unit(table):
+    knowing = make_pipeline(FunctionTransformer(as_days), LinearRegression())
+    model = ConformalRegressor(knowing, grid=4).fit(table(DAYS), y)
+    numbers = as_days(DAYS[:, None])
+    np.testing.assert_allclose(
+        model.predict_interval(table(DAYS[:2].astype("M8[us]"))),
+        MAKERS["wrapped"]().fit(numbers, y).predict_interval(numbers[:2]),
+    )
+
+
+def test_an_estimator_that_fails_on_dates():
+    with pytest.raises(ValueError, match=r"^Column 'when' of X holds dates.*Convert it to numbers"):
+        MAKERS["wrapped"]().fit(pd.DataFrame({"x": y, "when": DAYS}), y)
+
+
+@ALL
+@pytest.mark.parametrize(
+    ("name", "advice"),
+    [
+        ("sample_weight", "use shift_weight"),
+        ("groups", "use strata"),
+        ("eval_set", "hold out its own rows"),
+        ("model__callbacks", "argument of the estimator's constructor"),
+    ],
+)
+def test_arguments_that_a_refit_cannot_take(make, name, advice):
+    with pytest.raises(TypeError, match=f"^fit cannot take {name}. .*only X and y. .*{advice}"):
+        make().fit(X, y, **{name: np.ones(30)})

@@ -1,0 +1,211 @@
+"""`ConformalRegressor` takes the tables and the estimators that work bare."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+import skops.io
+from helpers import LastRowsMean, Spy, fits_made, regression
+from sklearn.compose import (
+    TransformedTargetRegressor,
+    make_column_selector,
+    make_column_transformer,
+)
+from sklearn.ensemble import StackingRegressor
+from sklearn.feature_extraction.text import CountVectorizer
+from sklearn.impute import SimpleImputer
+from sklearn.kernel_ridge import KernelRidge
+from sklearn.linear_model import Ridge, RidgeCV
+from sklearn.neighbors import KNeighborsRegressor, KNeighborsTransformer
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer, OneHotEncoder, StandardScaler
+from sklearn.svm import SVR
+
+from cdconf import ConformalKernelRidge, ConformalLasso, ConformalRegressor
+
+X, y, X_new = regression(p=2, m=2)
+COLUMNS = dict(zip("ab", np.r_[X, X_new].T, strict=True)) | {"town": ["north", "south"] * 16}
+ENCODED = np.c_[np.tile(np.eye(2), (16, 1)), np.r_[X, X_new]]
+FRAMES = {"pandas": pd.DataFrame, "polars": pl.DataFrame, "pyarrow": pa.table}
+
+
+def intervals(estimator, training, test):
+    return ConformalRegressor(estimator, grid=3).fit(training, y).predict_interval(test)
+
+
+def by_name():
+    steps = (OneHotEncoder(), ["town"]), (SimpleImputer(), ["a", "b"])
+    return make_pipeline(make_column_transformer(*steps), Ridge())
+
+
+@pytest.mark.parametrize("missing", [None, pd.NA])
+@pytest.mark.parametrize("dtype", ["float64", "float32", "int64", "Int64", "bool"])
+@pytest.mark.parametrize("other", [None, 1])
+def test_none_in_a_numeric_column_is_as_nan(missing, dtype, other):
+    training = pd.DataFrame({"a": y.round().clip(0), "b": X[:, 1]}).astype({"a": dtype})
+    numeric = SimpleImputer(), make_column_selector(dtype_include=["number", "bool"])
+    model = ConformalRegressor(make_pipeline(make_column_transformer(numeric), Ridge()), grid=3)
+    model.fit(training, y)
+    boxed = pd.DataFrame({"a": np.array([missing, other], dtype=object), "b": X_new[:, 1]})
+    plain = boxed.assign(a=[np.nan, other or np.nan])
+    np.testing.assert_allclose(model.predict_interval(boxed), model.predict_interval(plain), 1e-5)
+    np.testing.assert_allclose(model.predict(boxed), model.predict(plain), 1e-5)
+
+
+@pytest.mark.parametrize("missing", [None, np.nan])
+def test_a_missing_value_changes_no_dtype_that_can_hold_it(missing):
+    columns = {
+        "town": pd.array(["north"] * 30, "string"),
+        "when": pd.date_range("2020", periods=30),
+    }
+    training = pd.DataFrame(columns | {"kind": pd.Categorical(["p", "q"] * 15), "a": y})
+    model = ConformalRegressor(Spy(), grid=1, tails="open").fit(training, y)
+    row = pd.DataFrame(dict.fromkeys(training, [missing]))  # noqa: RUF024
+    ((rows, _),) = fits_made(lambda: model.predict_set(row))
+    assert list(rows.dtypes) == list(training.dtypes)
+    assert rows.isna().sum().tolist() == [1] * 4
+
+
+@pytest.mark.parametrize("frame", FRAMES.values(), ids=FRAMES)
+def test_none_in_any_library(frame):
+    row = {"a": [None], "b": [0.5], "town": ["north"]}
+    imputing = make_pipeline(SimpleImputer(), Ridge())
+    np.testing.assert_allclose(
+        intervals(by_name(), frame(COLUMNS)[:30], frame(row)),
+        intervals(imputing, ENCODED[:30], [[1, 0, None, 0.5]]),
+    )
+
+
+@pytest.mark.parametrize("first", FRAMES)
+@pytest.mark.parametrize("later", [*FRAMES, "array", "lists"])
+@pytest.mark.filterwarnings("ignore:X does not have valid feature names")
+def test_a_frame_in_fit_and_any_table_later(first, later):
+    array = pd.DataFrame(COLUMNS).to_numpy()
+    table = {"array": array, "lists": array.tolist()}.get(later)
+    test = (FRAMES[later](COLUMNS) if table is None else table)[30:]
+    np.testing.assert_allclose(
+        intervals(by_name(), FRAMES[first](COLUMNS)[:30], test),
+        intervals(Ridge(), ENCODED[:30], ENCODED[30:]),
+    )
+
+
+def test_an_array_after_a_frame_warns_as_scikit_learn_does():
+    with pytest.warns(UserWarning, match="X does not have valid feature names") as caught:
+        found = intervals(LastRowsMean(), pd.DataFrame(X, columns=["a", "b"]), X_new)
+    assert [warning.filename for warning in caught] == [__file__]
+    np.testing.assert_array_equal(found, intervals(LastRowsMean(), X, X_new))
+
+
+TOKENS = [["good"], ["poor", "value"], ["very", "good", "value"]] * 10
+SERIES = [list, pd.Series, pl.Series]
+
+
+@pytest.mark.parametrize("first", SERIES)
+@pytest.mark.parametrize("later", SERIES)
+@pytest.mark.parametrize(("analyzer", "form"), [(list, list), ("word", " ".join)])
+def test_tokens_or_documents_in_any_sequence(first, later, analyzer, form):
+    values = [form(tokens) for tokens in TOKENS]
+    words = CountVectorizer(analyzer=analyzer)
+    counts = words.fit_transform(values)
+    np.testing.assert_allclose(
+        intervals(make_pipeline(words, Ridge(tol=1e-12)), first(values), later(values[1:2])),
+        intervals(Ridge(), counts.toarray(), counts[1:2].toarray()),
+    )
+
+
+@pytest.mark.parametrize(
+    "packed", [pl.concat_arr("a", "b"), pl.concat_list("a", "b"), pl.struct("a", "b")]
+)
+def test_nested_polars_columns(packed):
+    def unpack(table):
+        return [list(v.values()) if isinstance(v, dict) else v for v in table["a"].to_list()]
+
+    table = pl.DataFrame(COLUMNS).select(packed)
+    found = intervals(make_pipeline(FunctionTransformer(unpack), Ridge()), table[:30], table[30:])
+    np.testing.assert_allclose(found, intervals(Ridge(), X, X_new))
+
+
+def test_a_stack_without_a_final_estimator():
+    default, named = (StackingRegressor([("ridge", Ridge())], f, cv=2) for f in (None, RidgeCV()))
+    np.testing.assert_array_equal(intervals(default, X, X_new), intervals(named, X, X_new))
+
+
+def test_a_pipeline_that_cannot_predict():
+    with pytest.raises(ValueError, match=r"^estimator must be a scikit-learn regressor"):
+        ConformalRegressor(make_pipeline(StandardScaler())).fit(X, y)
+
+
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        SVR(kernel="precomputed"),
+        KNeighborsRegressor(metric="precomputed"),
+        make_pipeline(KernelRidge(kernel="precomputed")),
+        TransformedTargetRegressor(SVR(kernel="precomputed")),
+    ],
+)
+def test_a_precomputed_kernel_is_refused_in_fit(estimator):
+    with pytest.raises(ValueError, match=r"cannot take a precomputed kernel.*need its column too"):
+        ConformalRegressor(estimator).fit(np.abs(X @ X.T), y)
+
+
+def test_distances_that_the_pipeline_computes_are_fine():
+    graph = make_pipeline(KNeighborsTransformer(), KNeighborsRegressor(metric="precomputed"))
+    np.testing.assert_allclose(*(intervals(e, X, X_new) for e in (graph, KNeighborsRegressor())))
+
+
+def every_dtype():
+    days = pd.date_range("2020", periods=32, unit="ns")
+    codes = [0, 1, 2, -1] * 8
+    return pd.DataFrame(COLUMNS).assign(
+        boxed=lambda table: table["town"].astype(object),
+        text=pd.array(["p", None] * 16, "string[python]"),
+        count=pd.array([2**60 + 1, None] * 16, "Int64"),
+        flag=pd.array([True, None] * 16, "boolean"),
+        arrow=pd.array([0.5, None] * 16, "float64[pyarrow]"),
+        kind=pd.Categorical.from_codes(codes, ["low", "middle", "high", "unused"], ordered=True),
+        when=days,
+        zoned=days.tz_localize("Europe/Paris"),
+    )
+
+
+def through_skops(model):
+    stored = skops.io.dumps(model)
+    untrusted = skops.io.get_untrusted_types(data=stored)
+    assert not [name for name in untrusted if name.startswith(("pandas", "pyarrow"))]
+    return skops.io.loads(stored, trusted=untrusted)
+
+
+@pytest.mark.parametrize("reload", [through_skops, lambda model: pickle.loads(pickle.dumps(model))])
+@pytest.mark.parametrize(
+    "table",
+    [
+        every_dtype(),
+        pd.Series(COLUMNS["town"], name="town"),
+        pd.DataFrame(
+            ENCODED, columns=pd.MultiIndex.from_product([["a", "b"], [1, 2]], names=["u", "v"])
+        ),
+    ],
+    ids=["frame", "series", "two levels"],
+)
+def test_a_stored_model_refits_on_the_same_frame(reload, table):
+    model = ConformalRegressor(Spy(), grid=1, tails="open").fit(table[:30], y)
+    before, after = (
+        fits_made(lambda each=each: each.predict_set(table[30:31]))[0][0]
+        for each in (model, reload(model))
+    )
+    (pd.testing.assert_frame_equal if table.ndim == 2 else pd.testing.assert_series_equal)(
+        after, before
+    )
+
+
+@pytest.mark.parametrize(
+    "model", [ConformalLasso(), ConformalKernelRidge(), ConformalRegressor(Ridge(), grid=3)]
+)
+def test_saving_with_skops_keeps_the_answers(model):
+    table = pd.DataFrame(ENCODED, columns=list("abcd"))
+    expected = model.fit(table[:30], y).predict_interval(table[30:])
+    np.testing.assert_array_equal(through_skops(model).predict_interval(table[30:]), expected)
