@@ -29,12 +29,12 @@ class ConformalKernelRidge(ConformalBase):
     Parameters
     ----------
     kernel : {"auto", "linear"}, kernel or a sequence of those, default="auto"
-        The kernels to choose from, by restricted likelihood. "auto" is four, from linear to rough.
+        The kernels to choose from, by restricted likelihood. "auto" is three: linear, smooth, mixed.
         "linear" is `x . x'`. Others come from `sklearn.gaussian_process.kernels`, and are used as
         they are given. All but "linear" cost n cubed, and take at most 5,000 training rows.
     alpha : "auto", float or sequence of floats, default="auto"
         The penalties to choose from; never the error level. Each is added to the kernel's
-        diagonal, as in scikit-learn's `KernelRidge`. "auto" is 16, from 1e-6 to about 32.
+        diagonal, as in scikit-learn's `KernelRidge`. "auto" is ten, from 0.001 to about 32.
     standardize : bool, default=True
         Divide each column by the power of two nearest to its standard deviation. The "auto"
         kernels expect columns of about that size.
@@ -68,7 +68,7 @@ class ConformalKernelRidge(ConformalBase):
     Notes
     -----
     A test row that changes a column's rounded scale needs a factorization of its own, which costs
-    as much as `fit`. That is rare, unless the columns are about as many as the rows.
+    as much as `fit`. That is rare, but for wide tables and rare dummies.
 
     Examples
     --------
@@ -76,10 +76,10 @@ class ConformalKernelRidge(ConformalBase):
     >>> X, y = load_diabetes(return_X_y=True, scaled=False)
     >>> model = ConformalKernelRidge().fit(X[:199], y[:199])
     >>> model.predict_interval(X[199:201], confidence_level=0.9).round()
-    array([[ 96., 290.],
-           [ 49., 170.]])
+    array([[ 96., 291.],
+           [ 48., 170.]])
     >>> model.kernel_, model.target_transform_
-    ('bent linear + 0.1 Laplace', 'log')
+    ('auto: mixed', 'log')
     >>> model.coverage_bound(0.9)
     0.9
     """

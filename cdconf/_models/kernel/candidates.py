@@ -16,7 +16,9 @@ OneKernel: TypeAlias = Literal["auto", "linear"] | ScikitKernel
 KernelLike: TypeAlias = OneKernel | Sequence[OneKernel]
 AlphaLike: TypeAlias = Literal["auto"] | float | Sequence[float] | Floats
 
-AUTOMATIC_ALPHAS = 10 ** (np.arange(-12, 4) / 2)
+# With smaller ones, a test row with a column to itself, such as a rare dummy, can explain any far
+# response by that column, which adds far pieces to its set.
+AUTOMATIC_ALPHAS = 10 ** (np.arange(-6, 4) / 2)
 MOST_NONLINEAR_ROWS = 5_000
 
 

@@ -28,17 +28,15 @@ Kernel: TypeAlias = list[Term] | ScikitKernel  # a list is the sum of its terms
 
 def automatic_kernels(n_columns: int) -> dict[str, list[Term]]:
     """By name. Lengths grow with the width, so that they count for an average column."""
-    bent_linear = Term(1 / n_columns, "linear", bend=8.0)
-    bent_matern = Term(1.0, "matern", bend=8.0, length=6 * math.sqrt(n_columns))
-
-    def laplace(factor: float) -> Term:
-        return Term(factor, "laplace", length=float(n_columns))
-
+    root = math.sqrt(n_columns)
     return {
-        "mean linear": [Term(1 / n_columns, "linear")],
-        "bent linear + 0.1 Laplace": [bent_linear, laplace(0.1)],
-        "bent Matern + 0.003 Laplace": [bent_matern, laplace(0.003)],
-        "Matern": [Term(1.0, "matern", length=4 * math.sqrt(n_columns))],
+        "auto: linear": [Term(0.1 / n_columns, "linear")],
+        "auto: mixed": [
+            Term(1 / n_columns, "linear", bend=8.0),
+            Term(1.0, "matern", bend=8.0, length=6 * root),
+            Term(0.1, "laplace", length=float(n_columns)),
+        ],
+        "auto: smooth": [Term(1.0, "matern", length=4 * root)],
     }
 
 
@@ -51,7 +49,7 @@ def linear_factor(kernel: Kernel) -> float | None:
 
 
 class Comparison:
-    """Kernels between some rows and the training rows. A shared term is computed once.
+    """Kernels between some rows and the training rows.
 
     Linear terms are centred on the training rows. With a free intercept that changes no
     answer, and it saves the digits that a large mean would cost.
@@ -60,7 +58,6 @@ class Comparison:
     def __init__(self, rows: Floats, training: Floats) -> None:
         self._rows, self._training = rows, training
         self._features: dict[float, tuple[Floats, Floats]] = {}
-        self._matrices: dict[Term, Floats] = {}
 
     def matrix(self, kernel: Kernel) -> Floats:
         if not isinstance(kernel, list):
@@ -68,10 +65,7 @@ class Comparison:
             return _finite(kernel(self._rows, None if self._is_square else self._training), kernel)
         total = np.zeros((len(self._rows), len(self._training)))
         for term in kernel:
-            unit = term._replace(factor=1.0)
-            if unit not in self._matrices:
-                self._matrices[unit] = self._unit_matrix(unit)
-            total += term.factor * self._matrices[unit]
+            total += term.factor * self._unit_matrix(term)
         return total
 
     def diagonal(self, kernel: Kernel) -> Floats:

@@ -8,7 +8,7 @@ from sklearn.gaussian_process.kernels import Matern
 
 from cdconf import ConformalKernelRidge
 
-ALPHAS = np.geomspace(1e-6, 10**1.5, 16)
+ALPHAS = np.geomspace(1e-3, 10**1.5, 10)
 SCORES = {"both": [abs], "upper": [np.positive], "lower": [np.negative]}
 SCORES["equal_tails"] = SCORES["upper"] + SCORES["lower"]
 
@@ -25,12 +25,8 @@ def matrices(Z, kernel):
         return [Z @ Z.T if kernel == "linear" else kernel(Z)]
     p, W = Z.shape[1], np.c_[Z, np.arcsinh(8 * Z)]
     laplace = np.exp(-abs(Z[:, None] - Z).mean(axis=2))
-    return [
-        Z @ Z.T / p,
-        W @ W.T / p + 0.1 * laplace,
-        Matern(6 * p**0.5)(W) + 0.003 * laplace,
-        Matern(4 * p**0.5)(Z),
-    ]
+    mixed = W @ W.T / p + Matern(6 * p**0.5)(W) + 0.1 * laplace
+    return [0.1 * Z @ Z.T / p, mixed, Matern(4 * p**0.5)(Z)]
 
 
 def transform(y, name):

@@ -5,7 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import KINDS, assert_same_sets, awkward_regression, count_refits, refitter_of
+from helpers import (
+    KINDS,
+    assert_same_sets,
+    awkward_regression,
+    count_refits,
+    refitter_of,
+    regression,
+)
 from kernel_oracle import ALPHAS, Definition, assert_is_the_definition, scales, transform
 from sklearn.datasets import load_diabetes
 from sklearn.gaussian_process.kernels import RBF, DotProduct, Matern, WhiteKernel
@@ -125,9 +132,18 @@ def test_far_test_rows():
     assert_is_the_definition(X, y, X_new * [[30], [1e3], [1e50]], margin=1e-4)
 
 
+def test_a_rare_dummy_does_not_blow_up_the_set():
+    """With alphas down to 1e-6, some sets have pieces at hundreds of times the responses' range."""
+    for seed in range(20):
+        X, y, X_new = regression(n=59, m=1, seed=seed)
+        model = ConformalKernelRidge().fit(np.c_[X, np.zeros(59)], y)
+        assert np.diff(model.predict_interval(np.c_[X_new, 1])).item() < 50 * np.ptp(y)
+
+
 def test_responses_without_noise():
     X, _, X_new = curved(2, m=2)
-    sets = assert_is_the_definition(X, X.sum(axis=1), X_new, target_transform=None)
+    options = {"alpha": [1e-6, 1e-3, 1], "target_transform": None}
+    sets = assert_is_the_definition(X, X.sum(axis=1), X_new, **options)
     np.testing.assert_allclose(sets.hull().mean(axis=1), X_new.sum(axis=1), atol=1e-3)
 
 
@@ -183,8 +199,8 @@ def test_the_plain_fit_shows_its_choices():
     X, y, X_new = curved(5, n=60)
     model = ConformalKernelRidge([RBF(0.1), RBF(2.0), "linear"]).fit(X, y)
     winner, t, _ = Definition(X, model.kernel).fit(y)
-    assert model.kernel_ == model.kernel[winner // 16] == RBF(2.0)
-    assert model.alpha_ == pytest.approx(ALPHAS[winner % 16])
+    assert model.kernel_ == model.kernel[winner // 10] == RBF(2.0)
+    assert model.alpha_ == pytest.approx(ALPHAS[winner % 10])
     assert model.target_transform_ == transform(y, "auto")[1][0]
 
     # A large constant in the kernel is a free intercept.
