@@ -25,7 +25,7 @@ from cdconf._utils.storage import field_values
 from cdconf._utils.threads import one_thread
 from cdconf._utils.types import Floats, Indices, Table
 
-VALUES_PER_CHUNK = 250_000
+VALUES_PER_CHUNK = 500_000
 MOST_ROWS_PER_CHUNK = 2048
 WORST_CONDITION = 1e8  # leaves the 8 digits that ties need
 SPARE_VALUES = 25_000_000  # 200 MB; the matrices may take this, beside twice the table's size
@@ -141,7 +141,7 @@ class RidgeRefitter(Refitter):
         """The columns' penalties in a fit on `n_rows`: one row, or one for each test row."""
         design, total = self.design, n_rows * self._alpha
         if not self.penalty.standardize:
-            return np.full((1, len(design.pivot)), total)
+            return np.full((1, 1), total)
         centre = Centre(design.pivot, design.remainder)
         deviations = np.zeros((1, 1)) if rows is None else centre.remove(rows)
         variances = (design.squares + design.n_rows / n_rows * deviations**2) / n_rows

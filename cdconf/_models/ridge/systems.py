@@ -1,10 +1,11 @@
 """Ridge's normal equations, over the columns or over the rows: whichever are fewer.
 
 X is the design, centred if there is an intercept, and D is the diagonal of the columns' penalties.
-Every vector here is a row of an array.
+Every vector here is a row of an array. A single penalty stands for every column's.
 """
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -110,11 +111,11 @@ class RowSystem(System):
     """A = X inv(D) X' + I"""
 
     def matrices(self, penalties: Floats) -> Floats:
-        n = self._transposed.shape[1]
-        matrices = np.empty((len(penalties), n, n))
-        for matrix, roots in zip(matrices, np.sqrt(penalties), strict=True):
-            scaled = self._transposed * (1 / roots[:, None])
-            matrix[:] = self._centred(self._centred(dense(scaled.T @ scaled)).T)
+        if penalties.size == 1:
+            matrices = self._gram[None] / penalties
+        else:
+            roots = 1 / np.sqrt(penalties)
+            matrices = np.array([self._gram_of(self._transposed * each[:, None]) for each in roots])
         _diagonals(matrices)[:] += 1
         return matrices
 
@@ -126,8 +127,8 @@ class RowSystem(System):
         return responses
 
     def row_sides(self, rows: Floats, penalties: Floats) -> Floats:
-        if len(penalties) == 1:  # the smaller array takes the division
-            return self._centred(np.asarray(rows @ (self._transposed * (1 / penalties.T))))
+        if penalties.size == 1:
+            return self._combine(rows) / penalties
         return self._combine(rows / penalties)
 
     def coefficients(self, fits: Floats, penalties: Floats) -> Floats:
@@ -137,11 +138,21 @@ class RowSystem(System):
         return fits
 
     def leverages(self, solved: Floats, sides: Floats, rows: Floats, penalties: Floats) -> Floats:
-        lengths = np.einsum("ij,ij,ij->i", rows, 1 / penalties, rows)
+        if penalties.size == 1:
+            lengths = np.vecdot(rows, rows) / penalties.item()
+        else:
+            lengths = np.vecdot(rows, rows / penalties)
         return np.asarray(np.maximum(lengths - np.vecdot(solved, sides), 0))
 
     def influences(self, solved: Floats) -> Floats:
         return solved
+
+    @cached_property
+    def _gram(self) -> Floats:
+        return self._gram_of(self._transposed)
+
+    def _gram_of(self, transposed: Table) -> Floats:
+        return self._centred(self._centred(dense(transposed.T @ transposed)).T)
 
 
 def smaller_system(design: Design) -> System:
