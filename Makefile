@@ -6,7 +6,7 @@ PIP := $(BIN)/python -m pip install --quiet
 CYTHON_SOURCES := $(shell find cdconf -name '*.pyx' -o -name '*.px[di]')
 STUBS := $(subst /,.,$(basename $(shell find cdconf -name '*.pyi')))
 CORE_SOURCES := setup.py $(CYTHON_SOURCES) $(shell find cdconf -name '*.h')
-MEASUREMENTS := peers scaling memory coverage penalty calibration
+MEASUREMENTS := peers scaling memory coverage penalty calibration kernel ridge
 
 .PHONY: build demo test experiment lint docs rpy2 parity portable sanitize package bench clean \
 	$(MEASUREMENTS)

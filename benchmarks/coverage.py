@@ -1,67 +1,74 @@
-"""Coverage and width of the default model on public tables, and what trimming saves."""
+"""Coverage, width and interval score on public tables, and what trimming saves.
 
-import warnings
+docs/coverage.md describes the study. Give numbers of training rows to run only those.
+"""
+
+import sys
+from collections.abc import Callable, Mapping
+from functools import partial
 
 import numpy as np
 from joblib import Parallel, delayed
-from mapie.regression import CrossConformalRegressor
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.linear_model import Lasso, LassoCV
-from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.linear_model import Lasso
 
+from benchmarks.interval_rivals import FOREST, Method, stored_rivals
+from benchmarks.splits import SPLITS, Split, grade, splits_of
 from benchmarks.suite.solves import solves_per_row
-from benchmarks.suite.tables import TABLES, load_table
+from benchmarks.suite.tables import HELD_OUT_TABLES, TUNING_TABLES, load_table
 from benchmarks.suite.workloads import LEVEL, paper
 from benchmarks.timing import print_table
-from cdconf import ConformalLasso, ConformalRegressor
+from cdconf import ConformalKernelRidge, ConformalLasso, ConformalRegressor
+from cdconf._base import ConformalBase
 from cdconf._utils.types import Floats
-from cdconf.baselines import split_interval
 
-TRAINING_ROWS = 59
-SPLITS = 400
-# The peers tune a Lasso eleven times a split, which is too slow on the wide table.
-NARROW_TABLES = [name for name in TABLES if name != "permeability_qsar"]
+OURS: dict[str, Callable[[], ConformalBase]] = {
+    "kernel ridge": ConformalKernelRidge,
+    "Lasso": ConformalLasso,
+    "Lasso, auto transform": partial(ConformalLasso, target_transform="auto"),
+}
 
 
 def main() -> None:
-    results = {}
-    for name in NARROW_TABLES:
-        X, y = load_table(name)
-        splits = Parallel(-1)(delayed(_one_split)(X, y, seed) for seed in range(SPLITS))
-        results[f"{name}, p = {X.shape[1]}"] = np.array(splits)
-    rows = [[name, *_cells(splits[None])] for name, splits in results.items()]
-    pooled = np.array(list(results.values()))
-    header = ["table", "cdconf covers", "split covers", "CV+ covers"]
-    header += ["width over split's", "width over CV+'s"]
-    print_table(header, [*rows, ["mean", *_cells(pooled)]])
-    error = np.sqrt(pooled[:, :, 0, 0].var(axis=1).sum() / SPLITS) / len(pooled)
-    print(f"Standard error of cdconf's mean coverage: {error:.4f}")
+    rivals = stored_rivals()
+    methods = [*OURS, *rivals]
+    for title, names in [("Tuning tables", TUNING_TABLES), ("Held-out tables", HELD_OUT_TABLES)]:
+        tables = {name: load_table(name) for name in names}
+        for n in map(int, sys.argv[1:] or SPLITS):
+            grades = {}
+            for name, (X, y) in tables.items():
+                if jobs := [delayed(_grades)(split, rivals) for split in splits_of(X, y, n)]:
+                    grades[name] = np.array(Parallel(-1)(jobs))
+            print(f"{title}, n = {n}. Widths and scores are over those of the {FOREST}.\n")
+            _report(grades, methods)
     saved = Parallel(-1)(delayed(_share_trimmed)(seed) for seed in range(100))
     print(f"trim=0.02 saves {np.mean(saved):.1%} of the refits (n = 400, M = 40, 100 data sets).")
 
 
-def _one_split(X: Floats, y: Floats, seed: int) -> list[tuple[float, float]]:
-    """Coverage and mean width on all the other rows, for cdconf, split conformal and CV+."""
-    train, test = np.split(np.random.default_rng(seed).permutation(len(y)), [TRAINING_ROWS])
-    ours = ConformalLasso().fit(X[train], y[train]).predict_set(X[test], LEVEL)
-    tuned = make_pipeline(StandardScaler(), LassoCV(alphas=30, eps=0.003, cv=5))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # at the lightest penalties tried
-        split = split_interval(tuned, X[train], y[train], X[test], LEVEL, random_state=seed)
-        cross = CrossConformalRegressor(tuned, LEVEL, cv=10, random_state=seed)
-        plus = cross.fit_conformalize(X[train], y[train]).predict_interval(X[test])[1][:, :, 0]
-    return [(ours.contains(y[test]).mean(), np.diff(ours.hull()).mean())] + [
-        (np.mean((lower <= y[test]) & (y[test] <= upper)), np.mean(upper - lower))
-        for lower, upper in (split.T, plus.T)
+def _grades(split: Split, rivals: Mapping[str, Method]) -> list[Floats]:
+    X, y, X_new, y_new, seed = split
+    intervals = [model().fit(X, y).predict_interval(X_new, LEVEL) for model in OURS.values()]
+    intervals += [rival(X, y, X_new, LEVEL, seed) for rival in rivals.values()]
+    return [grade(each, y_new, LEVEL) for each in intervals]
+
+
+def _report(grades: Mapping[str, Floats], methods: list[str]) -> None:
+    """A table's axes are split, method, and coverage, width or score."""
+    pooled = np.array(list(grades.values()))
+    coverage, width, score = np.moveaxis(pooled.mean(axis=1), -1, 0)
+    forest = [methods.index(FOREST)]
+    width, score = width / width[:, forest], score / score[:, forest]
+    error = np.sqrt(pooled[..., 0].var(axis=1, ddof=1).sum(axis=0) / pooled.shape[1]) / len(pooled)
+    rows = [
+        *((name, ratios, 2) for name, ratios in zip(grades, score, strict=True)),
+        ("score, geometric mean", np.exp(np.log(score).mean(axis=0)), 3),
+        ("width, geometric mean", np.exp(np.log(width).mean(axis=0)), 3),
+        ("coverage", coverage.mean(axis=0), 3),
+        ("its standard error", error, 3),
     ]
-
-
-def _cells(results: Floats) -> list[str]:
-    """The axes are table, split, method, and coverage or width."""
-    coverage, width = np.moveaxis(results.mean(axis=1), -1, 0)
-    ratios = (width[:, :1] / width[:, 1:]).mean(axis=0)
-    return [f"{share:.3f}" for share in coverage.mean(axis=0)] + [f"{r:.2f}" for r in ratios]
+    print_table(
+        ["", *methods],
+        [[name, *(f"{value:.{digits}f}" for value in values)] for name, values, digits in rows],
+    )
 
 
 def _share_trimmed(seed: int) -> float:

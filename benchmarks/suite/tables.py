@@ -13,8 +13,28 @@ SOURCES = {
     "Auto": ("ISLR", "mpg", ["name"]),
     "Carseats": ("ISLR", "Sales", []),
     "permeability_qsar": ("modeldata", "permeability", []),
+    "diamonds": ("ggplot2", "price", []),
+    "CPS1988": ("AER", "wage", []),
+    "Sacramento": ("modeldata", "price", ["city", "zip"]),
+    "meats": ("modeldata", "fat", ["water", "protein"]),
+    "HousePrices": ("AER", "price", []),
+    "Credit": ("ISLR", "Balance", ["ID"]),
+    "CASchools": ("AER", "math", ["district", "school", "county", "read"]),
+    "quakes": ("datasets", "stations", []),
+    "penguins": ("palmerpenguins", "body_mass_g", []),
+    "SaratogaHouses": ("mosaicData", "price", []),
+    "Computers": ("Ecdat", "price", []),
+    "deliveries": ("modeldata", "time_to_delivery", []),
+    "car_prices": ("modeldata", "Price", []),
+    "babies": ("openintro", "bwt", ["case"]),
 }
-TABLES = ["diabetes", *SOURCES]
+_NARROW = ["diabetes", "Hitters", "concrete", "College", "Auto", "Carseats"]
+# The Lasso's scaled penalty was chosen on these.
+TABLES = [*_NARROW, "permeability_qsar"]
+# The kernel model's candidates and the automatic transform were chosen on these.
+TUNING_TABLES = [*_NARROW, "diamonds", "CPS1988", "Sacramento", "meats"]
+# Nothing is ever chosen on these. They show whether the choices carry over.
+HELD_OUT_TABLES = [name for name in SOURCES if name not in TABLES + TUNING_TABLES]
 
 
 def load_table(name: str) -> tuple[Floats, Floats]:
