@@ -29,7 +29,7 @@ class ConformalKernelRidge(ConformalBase):
     Parameters
     ----------
     kernel : {"auto", "linear"}, kernel or a sequence of those, default="auto"
-        The kernels to choose from, by restricted likelihood. "auto" is three: linear, smooth, mixed.
+        The kernels to choose from, by restricted likelihood. "auto" is linear, smooth and mixed.
         "linear" is `x . x'`. Others come from `sklearn.gaussian_process.kernels`, and are used as
         they are given. All but "linear" cost n cubed, and take at most 5,000 training rows.
     alpha : "auto", float or sequence of floats, default="auto"

@@ -103,7 +103,8 @@ class Contest:
     def _squared_influences(self) -> Floats:
         """b'b"""
         pairs = zip(self._coordinates, self._fits.spectra, strict=True)
-        return np.hstack([rows**2 @ (each.inverses**2).T for rows, each in pairs]) + 1 / self._n
+        squares = np.hstack([rows**2 @ (each.inverses**2).T for rows, each in pairs])
+        return np.asarray(squares + 1 / self._n)
 
     def _influences(self, refits: Indices) -> Floats:
         """Each refit's b - 1 / n: the training responses' shares in its prediction."""
