@@ -1,5 +1,6 @@
 # Each target sets up what it needs in .venv. PYTHON picks the interpreter.
 PYTHON ?= python3
+PYTHONS ?= python3.11 python3.12 python3.13
 BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 PIP := $(BIN)/python -m pip install --quiet
@@ -8,8 +9,8 @@ STUBS := $(subst /,.,$(basename $(shell find cdconf -name '*.pyi')))
 CORE_SOURCES := setup.py $(CYTHON_SOURCES) $(shell find cdconf -name '*.h')
 MEASUREMENTS := peers scaling memory coverage penalty calibration kernel ridge
 
-.PHONY: build demo test experiment lint docs rpy2 parity portable sanitize package bench clean \
-	$(MEASUREMENTS)
+.PHONY: build demo test experiment lint docs rpy2 parity bench clean \
+	portable sanitize clang aarch64 windows oldest package package-all $(MEASUREMENTS)
 .PRECIOUS: .venv/group-%
 
 build: .venv/core
@@ -45,11 +46,23 @@ parity: rpy2 .venv/group-test
 	$(BIN)/python -m pytest --require-r -m r
 	$(if $(CDCONF_REFERENCE_SCRIPT),$(BIN)/cdconf parity $(ARGS),@echo "Set CDCONF_REFERENCE_SCRIPT to compare with the authors' script too.")
 
-portable sanitize: build .venv/group-test
-	.ci/test-build $@
+portable sanitize clang: build .venv/group-test
+	.ci/test-build $@ $(ARGS)
+
+aarch64: .venv/pip
+	.ci/test-aarch64 $(ARGS)
+
+windows: .venv/pip
+	.ci/compile-windows
+
+oldest: .venv/pip
+	.ci/test-oldest $(ARGS)
 
 package:
 	.ci/test-package $(PYTHON)
+
+package-all:
+	.ci/test-package $(PYTHONS)
 
 bench: build .venv/group-bench
 	$(BIN)/asv machine --yes
