@@ -11,6 +11,8 @@ import oracle
 import pytest
 from hypothesis import strategies as st
 from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.compose import make_column_transformer
+from sklearn.preprocessing import OneHotEncoder
 
 from cdconf import ConformalLasso, ConformalRegressor, Grid
 from cdconf._conformal.sides import ABSOLUTE
@@ -158,3 +160,11 @@ def fits_made(call):
     Spy.fits.clear()
     call()
     return list(Spy.fits)
+
+
+def skip_unless_selectable(table):
+    """Older scikit-learn cannot select by name from today's polars and pyarrow, even bare."""
+    try:
+        make_column_transformer((OneHotEncoder(), ["town"])).fit(table)
+    except (AttributeError, TypeError):
+        pytest.skip(f"this scikit-learn cannot select columns of {type(table)} by name")

@@ -4,7 +4,16 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from helpers import ESTIMATORS, LastRowsMean, Spy, assert_same_sets, fits_made, regression, variant
+from helpers import (
+    ESTIMATORS,
+    LastRowsMean,
+    Spy,
+    assert_same_sets,
+    fits_made,
+    regression,
+    skip_unless_selectable,
+    variant,
+)
 from scipy import sparse
 from sklearn.compose import make_column_transformer
 from sklearn.feature_extraction.text import CountVectorizer
@@ -69,6 +78,7 @@ def test_text_columns_in_a_pipeline():
     encode = make_column_transformer((OneHotEncoder(), ["town", "kind"]), remainder="passthrough")
     model = ConformalRegressor(make_pipeline(encode, Ridge()), grid=4)
     tables = [mixed_frame(library) for library in (pd, pl)]
+    skip_unless_selectable(tables[1])
     answers = [model.fit(table[:30], y).predict_interval(table[30:]) for table in tables]
     encoded = encode.fit_transform(tables[0])
     expected = (

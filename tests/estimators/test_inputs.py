@@ -137,6 +137,8 @@ def test_degenerate_tables_in_a_pipeline(case):
 
 @METHODS
 @pytest.mark.parametrize("value", [0.0, 0.1, -3e7])
+# Old scikit-learn's Lasso warns although it has converged.
+@pytest.mark.filterwarnings("ignore:Objective did not converge.*Duality gap. 0.000e")
 def test_constant_y(make, options, value):
     sets = make(**options).fit(X, np.full(30, value)).predict_set(X_new)
     assert sets.contains(value).all()

@@ -8,7 +8,7 @@ import polars as pl
 import pyarrow as pa
 import pytest
 import skops.io
-from helpers import LastRowsMean, Spy, fits_made, regression
+from helpers import LastRowsMean, Spy, fits_made, regression, skip_unless_selectable
 from sklearn.compose import (
     TransformedTargetRegressor,
     make_column_selector,
@@ -71,6 +71,7 @@ def test_a_missing_value_changes_no_dtype_that_can_hold_it(missing):
 
 @pytest.mark.parametrize("frame", FRAMES.values(), ids=FRAMES)
 def test_none_in_any_library(frame):
+    skip_unless_selectable(frame(COLUMNS))
     row = {"a": [None], "b": [0.5], "town": ["north"]}
     imputing = make_pipeline(SimpleImputer(), Ridge())
     np.testing.assert_allclose(
@@ -83,6 +84,7 @@ def test_none_in_any_library(frame):
 @pytest.mark.parametrize("later", [*FRAMES, "array", "lists"])
 @pytest.mark.filterwarnings("ignore:X does not have valid feature names")
 def test_a_frame_in_fit_and_any_table_later(first, later):
+    skip_unless_selectable(FRAMES[first](COLUMNS))
     array = pd.DataFrame(COLUMNS).to_numpy()
     table = {"array": array, "lists": array.tolist()}.get(later)
     test = (FRAMES[later](COLUMNS) if table is None else table)[30:]
