@@ -10,7 +10,7 @@ import numpy as np
 
 from cdconf._conformal.rule cimport Cells, SetBuilder
 from cdconf._conformal.search cimport search_beyond_grid
-from cdconf._utils.runtime cimport copy
+from cdconf._utils.runtime cimport clear, copy
 
 include "_models/lasso/columns.pxi"
 include "_models/lasso/problem.pxi"
@@ -45,11 +45,12 @@ cdef class Sweep:
     cdef SetBuilder builder
     cdef Prover prover  # None to solve every cell or piece
     cdef Path path  # None with a grid
-    cdef readonly list unconverged  # positions of rows
+    # For each row left undecided: its position, and the features on which its path stopped
+    cdef readonly list doubts
 
     def __init__(self, Solver trained not None, const double[::1] responses):
         self.refits = LassoRefits(trained, responses)
-        self.solver, self.unconverged = self.refits.solver, []
+        self.solver, self.doubts = self.refits.solver, []
 
     @property
     def n_solves(self):
@@ -57,18 +58,19 @@ cdef class Sweep:
 
     def build_sets(
         self, const double[:, ::1] rows, SetBuilder builder not None, *, bint skip,
-        DualPoint dual, double least_eigenvalue,
+        DualPoint dual, const double[:, ::1] leverage_root,
     ):
         """Add each row's sets to `builder`. Without `skip`, solve every cell or piece.
 
-        `dual` and `least_eigenvalue` let `Prover` prove more; None and 0 are always safe.
+        `dual` and `leverage_root` let `Prover` prove more; None is always safe.
         """
         cdef Py_ssize_t i
         self.check_width(rows)
         if builder.peers.n != self.refits.n:
             raise ValueError("builder must be for this training set.")
         self.builder = builder
-        self.prover = Prover(self.refits, builder, dual, least_eigenvalue) if skip else None
+        self.refits.score_by(builder.score)
+        self.prover = Prover(self.refits, builder, dual, leverage_root) if skip else None
         self.path = Path(self.refits, builder, self.prover) if builder.cells is None else None
         with nogil:
             # Only a guess that is the same for every row leaves each row's answer its own.
@@ -80,9 +82,7 @@ cdef class Sweep:
             for i in range(rows.shape[0]):
                 if builder.begin_row():
                     self.refits.set_row(&rows[i, 0])
-                    if not self.settle_row() or not self.refits.converged:
-                        with gil:
-                            self.unconverged.append(i)
+                    self.settle_row(i)
                 builder.end_row()
 
     def find_residuals(
@@ -98,12 +98,12 @@ cdef class Sweep:
         with nogil:
             for i in range(rows.shape[0]):
                 self.refits.set_row(&rows[i, 0])
-                self.refits.refit(trial_values[i])
+                self.refits.refit_centred(trial_values[i] - self.refits.centre)
                 copy(n, self.refits.residuals, &out[i, 0])
                 out[i, n] = candidates[i] - trial_values[i] + self.solver.fit.residual
                 if not self.refits.converged:
-                    with gil:
-                        self.unconverged.append(i)
+                    clear(n + 1, &out[i, 0])  # ties, so that the p-value is 1
+                    self.note_doubt(i)
         return np.asarray(out)
 
     cdef int check_width(self, const double[:, ::1] rows) except -1:
@@ -111,18 +111,22 @@ cdef class Sweep:
             raise ValueError("rows must have the training set's columns.")
         return 0
 
-    cdef int settle_row(self) except -1 nogil:
-        """Return whether the whole line was decided."""
-        cdef bint decided
+    cdef int note_doubt(self, Py_ssize_t row) except -1 nogil:
+        with gil:
+            self.doubts.append((row, [] if self.path is None else self.solver.features_in_play()))
+        return 0
+
+    cdef int settle_row(self, Py_ssize_t row) except -1 nogil:
         if self.prover is not None:
             self.prover.begin_row()
         if self.path is None:
             self.sweep_grid(self.builder.cells)
             search_beyond_grid(self.builder, self.refits)
-            return True
-        decided = self.path.follow(1)
+            return 0 if self.refits.converged else self.note_doubt(row)
+        if not self.path.follow(1):
+            self.note_doubt(row)
         self.solver.restart()
-        return self.path.follow(-1) & decided
+        return 0 if self.path.follow(-1) else self.note_doubt(row)
 
     cdef int sweep_grid(self, Cells cells) except -1 nogil:
         """Start at the training fit's prediction, and go outwards both ways."""

@@ -55,9 +55,12 @@ class ConformalLasso(ConformalBase):
         How responses go to grid points. "random" is unbiased between two neighbours.
     tol : float, default=1e-10
         The largest violation of an optimality condition that is accepted, in standard
-        deviations of `y` per unit length of the centred column.
+        deviations of `y` per unit length of the centred column. A larger value loosens only the
+        plain fit: the guarantee needs exact refits, so they then get the default `tol`, and at
+        least the default `max_iter`.
     max_iter : int, default=1000
-        The most rounds of coordinate descent in one fit.
+        The most rounds of coordinate descent in one fit. A refit that runs out of them accepts
+        its trial values, which keeps the guarantee, and the call warns.
     n_jobs : int, optional
         Threads over test rows, as in joblib. Answers do not depend on it.
     random_state : int, RandomState or Generator, optional
@@ -173,7 +176,8 @@ class ConformalLasso(ConformalBase):
             )
 
         plans = [discretization.plan(target) for target in targets]
-        refitter = refitter_for(Design.of(X, centred), plans, penalty)
+        design = Design.of(X, centred, getattr(self, "feature_names_in_", None))
+        refitter = refitter_for(design, plans, penalty)
         plain = refitter.fits[0]
         self.coef_, self.intercept_ = plain.coef, plain.intercept
         self.alpha_, self.n_iter_ = plain.alpha, max(plain.n_rounds, 1)

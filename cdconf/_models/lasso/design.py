@@ -1,6 +1,7 @@
 """The training matrix, in the layout that the core reads."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -28,10 +29,19 @@ class Design:
     remainder: Floats
     squares: Floats  # each column's sum of squares about its mean
     centred: bool
+    names: list[str] | None = None  # of a frame's columns, for messages
 
     @classmethod
-    def of(cls, X: Table, centred: bool) -> "Design":
-        return _sparse_design(X, centred) if sparse.issparse(X) else _dense_design(X, centred)
+    def of(cls, X: Table, centred: bool, names: Iterable[str] | None = None) -> "Design":
+        design = _sparse_design(X, centred) if sparse.issparse(X) else _dense_design(X, centred)
+        return design if names is None else replace(design, names=list(names))
+
+    def transposed(self) -> Table:
+        """A view of the stored values, with a row for each column."""
+        shape = len(self.pivot), self.n_rows
+        if self.row_index is None:
+            return self.values.reshape(shape)
+        return sparse.csr_array((self.values, self.row_index, self.column_start), shape)
 
     @property
     def means(self) -> Floats:

@@ -8,6 +8,9 @@ from libc.math cimport INFINITY, NAN, fabs
 from cdconf._conformal.rule cimport SetBuilder
 
 
+cdef double FURTHEST = 1e30  # in spreads of y; squares of what lies beyond could overflow
+
+
 @cython.final
 cdef class Path:
     """Each refit is just past the last piece's end.
@@ -21,6 +24,7 @@ cdef class Path:
     cdef SetBuilder builder
     cdef Prover prover  # None to follow every piece
     cdef Piece piece
+    cdef double start
     cdef double trial  # centred, of the next refit
     cdef double settled  # the response up to which the set is known
     cdef double expected  # the test row's residual there; NaN if a proof led there
@@ -32,9 +36,12 @@ cdef class Path:
     cdef int follow(self, int direction) except -1 nogil:
         """Settle the half line beyond the solver's trial value; return whether it was decided."""
         cdef Py_ssize_t level, _piece
-        self.trial, self.expected = self.fit.trial, NAN
+        self.start = self.trial = self.fit.trial
+        self.expected = NAN
         self.settled = self.refits.centre + self.trial
         for _piece in range(1000 + 100 * (self.fit.columns.n + self.fit.columns.p)):
+            if not fabs(self.trial - self.start) < FURTHEST * self.fit.problem.spread:
+                break
             self.refits.refit_centred(self.trial)
             if not self.can_trust(self.fit, self.refits.solver):
                 break

@@ -1,7 +1,7 @@
 """The Lasso's arguments, and the objective that they give the core."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from cdconf import _core
@@ -9,6 +9,8 @@ from cdconf._utils.checks import LARGEST, check_flag, check_integer, check_numbe
 from cdconf._utils.types import Floats
 
 SIGMA_FLOOR = 0.01  # as a share of the responses' standard deviation
+# A refit that stops early depends on its starting point, which knows the test row from the others.
+REFIT_TOL, REFIT_MAX_ITER = 1e-10, 1000
 
 
 def scaled_rate(n_rows: int, n_features: int) -> float:
@@ -64,6 +66,12 @@ class Penalty:
                 f"alpha='scaled' needs l1_ratio=1; got {l1_ratio!r}. Give alpha a number."
             )
         return self
+
+    def for_refits(self) -> "Penalty":
+        """The same objective, solved at least as tightly as the guarantee needs."""
+        if self.tol <= REFIT_TOL:
+            return self
+        return replace(self, tol=REFIT_TOL, max_iter=max(self.max_iter, REFIT_MAX_ITER))
 
     def problem(
         self, columns: _core.Columns, y: Floats, spread: float, *, refit: bool

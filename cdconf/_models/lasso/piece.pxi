@@ -28,6 +28,7 @@ cdef class Piece(Owner):
     cdef double* fitted_slope  # of X @ coef
     cdef double fitted_speed  # the norm of that
     cdef double* gradient_fall  # by slot: X.T @ fitted_slope
+    cdef double pull_noise  # the error in a pull's slope, per unit of its column's length
     cdef double* slopes  # of the training residuals, against the response
 
     def __init__(self, Solver solver):
@@ -80,6 +81,7 @@ cdef class Piece(Owner):
     cdef int stop_at_entries(self, Fit fit, Support support, WorkingSet work) except -1 nogil:
         cdef Py_ssize_t slot, j
         work.multiply(support.size, support.slots, self.coef_slope, self.gradient_fall)
+        self.measure_noise(self.row, support)
         for slot in range(work.size):
             if fit.coef[slot] == 0:
                 self.stop_at_entry(work.feature[slot], fit.gradient[slot], self.gradient_fall[slot])
@@ -91,6 +93,20 @@ cdef class Piece(Owner):
                     j, self.columns.dot(j, fit.errors), self.columns.dot(j, self.fitted_slope)
                 )
         return 0
+
+    cdef void measure_noise(self, Row row, Support support) noexcept nogil:
+        """The support's pulls should not move, so their slopes are pure error.
+
+        A column that is a combination of the support inherits that error. Taken for a true
+        slope, it would end every piece at an entry that never comes.
+        """
+        cdef Py_ssize_t i, slot
+        cdef double slope, total = 2 * NOISE * self.mass_slope
+        for i in range(support.size):
+            slot = support.slots[i]
+            slope = row.x[slot] * self.residual_slope - self.gradient_fall[slot]
+            total += fabs(slope - row.ridge[slot] * self.coef_slope[i]) / sqrt(row.scale[slot])
+        self.pull_noise = 4 * total
 
     cdef inline double fastest_pull(self, Py_ssize_t feature) noexcept nogil:
         return (
@@ -109,7 +125,7 @@ cdef class Piece(Owner):
         ) * copysign(1, slope)
         if room < self.length * fabs(slope) and (
             fabs(slope) > FLAT * self.fastest_pull(feature)
-            + 8 * NOISE * self.columns.norm[feature] * self.mass_slope
+            + self.columns.norm[feature] * self.pull_noise
         ):
             room += 2 * self.solver.check.looseness * self.row.tolerance_of(feature, penalty)
             self.length = min(self.length, max(room, 0.0) / fabs(slope))

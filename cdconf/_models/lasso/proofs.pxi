@@ -7,6 +7,8 @@ from libc.math cimport INFINITY, fabs, sqrt
 from cdconf._conformal.quantile cimport Quantiles
 from cdconf._conformal.rule cimport SetBuilder
 from cdconf._conformal.score cimport Score, bounds, score_of
+from cdconf._utils.runtime cimport Owner
+from cdconf._utils.vectors cimport dot
 
 
 # With a scaled penalty, a proof is tried only where sigma is at least this share of its
@@ -15,7 +17,7 @@ cdef double LEAST_USEFUL_SHRINKAGE = 0.3
 
 
 @cython.final
-cdef class Prover:
+cdef class Prover(Owner):
     """Settles trial values near the refit that was last ranked, at every level at once.
 
     Sets are nested, so it is enough that the highest level that rejects still does, and the
@@ -27,30 +29,37 @@ cdef class Prover:
     cdef Quantiles quantiles
     cdef DualPoint dual  # None for a fixed penalty
     cdef double multiple  # of the dual point, for this row
-    cdef double least_eigenvalue  # of the Gram matrix of unit columns; 0 if not known
+    cdef const double[:, ::1] leverage_root  # see `dependence.leverage_root`
+    cdef double* solved  # NULL without that
     cdef double leverage  # an upper bound on the test row's
     cdef double slack  # the cells' own, and the tie tolerance
     cdef double rounding  # the furthest that a scored response is from its fitted one
 
     def __init__(
-        self, LassoRefits refits, SetBuilder builder, DualPoint dual, double least_eigenvalue
+        self, LassoRefits refits, SetBuilder builder, DualPoint dual,
+        const double[:, ::1] leverage_root,
     ):
         self.solver, self.fit, self.rounding = refits.solver, refits.fit, refits.rounding
-        self.quantiles, self.dual, self.least_eigenvalue = builder.quantiles, dual, least_eigenvalue
+        self.quantiles, self.dual = builder.quantiles, dual
+        if leverage_root is not None:
+            if not leverage_root.shape[0] == leverage_root.shape[1] == self.fit.columns.p:
+                raise ValueError("leverage_root must be for the training set's columns.")
+            self.leverage_root, self.solved = leverage_root, self.doubles(self.fit.columns.p)
         self.slack = 2 * builder.tie + (0 if builder.cells is None else builder.cells.slack)
 
     cdef void begin_row(self) noexcept nogil:
-        cdef Py_ssize_t j
-        cdef double relative, total = 0
         if self.dual is not None:
             self.multiple = self.dual.feasible_multiple(self.fit.row)
-        self.leverage = INFINITY
-        if self.least_eigenvalue > 0:
-            for j in range(self.fit.columns.p):
-                if self.fit.row.full_x[j] != 0:
-                    relative = self.fit.row.full_x[j] / self.fit.columns.norm[j]
-                    total += relative * relative
-            self.leverage = total / self.least_eigenvalue + 1.0 / self.fit.columns.n
+        self.leverage = self.most_leverage(self.fit.row.full_x) if self.solved else INFINITY
+
+    cdef double most_leverage(self, const double* x) noexcept nogil:
+        cdef Py_ssize_t j, p = self.fit.columns.p
+        cdef const double* row
+        for j in range(p):
+            row = &self.leverage_root[j, 0]
+            self.solved[j] = (x[j] - dot(j, row, self.solved)) / row[j]
+        # With the intercept's part, and a margin for rounding.
+        return 1.05 * (dot(p, self.solved, self.solved) + 1.0 / self.fit.columns.n)
 
     cdef inline double lead(self, Py_ssize_t level) noexcept nogil:
         """The threshold, less the test row's score."""

@@ -2,8 +2,9 @@
 # Uses fit.pxi and solver.pxi.
 
 cimport cython
-from libc.math cimport fabs
+from libc.math cimport INFINITY, fabs
 
+from cdconf._conformal.score cimport Score
 from cdconf._conformal.search cimport Refits
 from cdconf._utils.vectors cimport subtract
 
@@ -18,6 +19,7 @@ cdef class LassoRefits(Refits):
     cdef double centre
     cdef double* roundings  # by training row: the fitted response, less the scored one
     cdef double rounding  # the largest in size
+    cdef double worst_residual
     cdef bint converged  # in every refit of this row
 
     def __init__(self, Solver trained, const double[::1] responses):
@@ -32,13 +34,21 @@ cdef class LassoRefits(Refits):
             self.roundings[i] = self.fit.problem.y[i] - (responses[i] - self.centre)
             self.rounding = max(self.rounding, fabs(self.roundings[i]))
 
+    cdef void score_by(self, Score score) noexcept:
+        self.worst_residual = score.first * INFINITY
+
     cdef int set_row(self, const double* values) except -1 nogil:
-        """Take a test row, or NULL for none, and go to the trained fit."""
+        """Take a test row, and go to the trained fit."""
         self.converged = True
         return self.solver.set_row(values)
 
     cdef int refit(self, double trial) except -1 nogil:
-        return self.refit_centred(trial - self.centre)
+        """A refit that did not converge gets infinite scores, so that it accepts everything."""
+        cdef Py_ssize_t i
+        self.refit_centred(trial - self.centre)
+        for i in range(0 if self.solver.converged else self.n):
+            self.residuals[i] = self.worst_residual
+        return 0
 
     cdef int refit_centred(self, double trial) except -1 nogil:
         self.solver.solve(trial)

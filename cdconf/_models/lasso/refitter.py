@@ -9,12 +9,13 @@ from scipy import sparse
 
 from cdconf import _core
 from cdconf._conformal.plan import Plan
+from cdconf._conformal.row_values import show_labels
+from cdconf._models.lasso.dependence import leverage_root, nearly_dependent
 from cdconf._models.lasso.design import Design
 from cdconf._models.lasso.penalty import Penalty
 from cdconf._models.protocol import Effort, Refitter, Task
 from cdconf._utils.matrices import dense
 from cdconf._utils.storage import field_values
-from cdconf._utils.threads import one_thread
 from cdconf._utils.types import Floats, Indices, Table
 
 # Keeps a chunk's dense copy to 4 MB or one row, and the usual chunk well under a second.
@@ -22,8 +23,13 @@ VALUES_PER_CHUNK = 500_000
 MOST_ROWS_PER_CHUNK = 2048
 
 UNCONVERGED = (
-    "The solver did not converge for {rows}, so their results may be inaccurate. Raise max_iter, "
-    "or rescale X."
+    "The solver did not converge for {rows}. What it left undecided is accepted, so their sets and "
+    "p-values may be too large. Raise max_iter, or rescale X."
+)
+UNDECIDED = (
+    "The columns {columns} are so nearly dependent that float64 cannot decide the far responses "
+    "of {rows}. Those are accepted, so the sets are unbounded. Drop one of these columns, or use "
+    "method='cpdm'."
 )
 
 
@@ -46,20 +52,9 @@ class TrainedLasso:
         self.alpha = penalty.alpha or solver.penalty / design.n_rows
         self.converged, self.n_rounds = solver.converged, solver.n_rounds
 
-        solver.train(penalty.problem(columns, plan.y_fitted, plan.spread, refit=True))
+        solver.train(penalty.for_refits().problem(columns, plan.y_fitted, plan.spread, refit=True))
         solver.prepare_forks()
         self.dual = None if penalty.alpha else self._dual_point(columns, plan, penalty)
-        self.least_eigenvalue = 0.0 if plan.method.has_grid else self._least_eigenvalue(design)
-
-    def _least_eigenvalue(self, design: Design) -> float:
-        """Of the Gram matrix of the unit columns, if the solver holds it all; else 0."""
-        gram = self.solver.whole_gram()
-        if gram is None or not 0 < len(gram) <= design.n_rows:
-            return 0.0
-        lengths = np.sqrt(gram.diagonal())
-        with one_thread():
-            least = np.linalg.eigvalsh(gram / np.outer(lengths, lengths))[0]
-        return max(float(least) - 1e-9, 0.0)  # less far more than its rounding error
 
     def _dual_point(self, columns: _core.Columns, plan: Plan, penalty: Penalty) -> _core.DualPoint:
         """Any residuals give a valid bound on sigma, so a rough fit will do."""
@@ -93,6 +88,7 @@ class LassoRefitter(Refitter):
         )
         columns = _core.Columns(design)
         self.fits = [TrainedLasso(design, columns, plan, penalty, gram_limit) for plan in plans]
+        self._leverage_root = None if plans[0].method.has_grid else leverage_root(design)
 
     def predict(self, X: Table, target: int) -> Floats:
         fit = self.fits[target]
@@ -105,10 +101,9 @@ class LassoRefitter(Refitter):
         for target, builder in tasks:
             fit = self.fits[target]
             sweep = _core.Sweep(fit.solver, self.plans[target].y_scored)
-            sweep.build_sets(
-                rows, builder, skip=self.skip, dual=fit.dual, least_eigenvalue=fit.least_eigenvalue
-            )
-            effort.add(_effort_of(sweep, row_numbers))
+            root = self._leverage_root
+            sweep.build_sets(rows, builder, skip=self.skip, dual=fit.dual, leverage_root=root)
+            effort.add(self._effort_of(sweep, row_numbers))
         return effort
 
     def residuals(
@@ -116,7 +111,7 @@ class LassoRefitter(Refitter):
     ) -> tuple[Floats, Effort]:
         sweep = _core.Sweep(self.fits[target].solver, self.plans[target].y_scored)
         residuals = sweep.find_residuals(dense(X), trial_values, candidates)
-        return residuals, _effort_of(sweep, row_numbers)
+        return residuals, self._effort_of(sweep, row_numbers)
 
     def export(self) -> dict[str, Any]:
         return {"design": field_values(self.design), "penalty": field_values(self.penalty)}
@@ -125,8 +120,12 @@ class LassoRefitter(Refitter):
     def restore(cls, stored: dict[str, Any], plans: Sequence[Plan]) -> Self:
         return cls(Design(**stored["design"]), plans, Penalty(**stored["penalty"]))
 
-
-def _effort_of(sweep: _core.Sweep, row_numbers: Indices) -> Effort:
-    effort = Effort(sweep.n_solves)
-    effort.doubt(UNCONVERGED, (int(row_numbers[row]) for row in sweep.unconverged))
-    return effort
+    def _effort_of(self, sweep: _core.Sweep, row_numbers: Indices) -> Effort:
+        effort, names = Effort(sweep.n_solves), self.design.names
+        for row, features in sweep.doubts:
+            message = UNCONVERGED
+            if columns := nearly_dependent(self.design, np.array(features, np.intp)).tolist():
+                shown = show_labels(columns if names is None else [names[j] for j in columns])
+                message = UNDECIDED.replace("{columns}", shown)
+            effort.doubt(message, [int(row_numbers[row])])
+        return effort

@@ -2,11 +2,9 @@
 # Uses check.pxi, descent.pxi, exchange.pxi, fit.pxi, newton.pxi, screen.pxi and working_set.pxi.
 
 cimport cython
-from libc.math cimport isfinite, sqrt
+from libc.math cimport fabs, isfinite, sqrt
 
 import numpy as np
-
-from cdconf._utils.runtime cimport copy_square
 
 cdef enum:
     SMALL_WORKING_SET = 256  # up to this size, leaving features out saves nothing
@@ -94,16 +92,15 @@ cdef class Solver:
             coef[self.work.feature[slot]] = self.fit.coef[slot]
         return np.asarray(coef)
 
-    def whole_gram(self):
-        """The Gram matrix of the nonzero columns, or None unless every feature has a slot."""
-        cdef Py_ssize_t size = self.work.size
-        cdef double[:, ::1] gram
-        if size < self.columns.p or not self.work.stores_gram():
-            return None
-        gram = np.empty((size, size))
-        copy_square(size, self.work.gram, self.work.stride, &gram[0, 0], size)
-        nonzero = np.flatnonzero(np.diagonal(gram))
-        return np.asarray(gram)[np.ix_(nonzero, nonzero)]
+    cdef list features_in_play(self):
+        """Those whose pull is at its threshold or beyond, as far as the check can tell."""
+        cdef Py_ssize_t slot
+        cdef Fit fit = self.fit
+        return [
+            self.work.feature[slot] for slot in range(self.work.size)
+            if fabs(fit.pull(slot, fit.gradient[slot])) >= fit.penalty * fit.row.unit[slot]
+            - 4 * self.check.looseness * fit.row.tolerance[slot] or fit.coef[slot] != 0
+        ]
 
     cdef int set_row(self, const double* values) except -1 nogil:
         """Take a new test row, in a fork."""

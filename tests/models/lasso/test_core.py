@@ -34,7 +34,7 @@ def test_compiled_code_checks_the_sizes_that_it_indexes_by():
     model, smaller = lasso().fit(X, y), lasso().fit(X[1:], y[1:])
     solver, one = refitter_of(model).fits[0].solver, np.ones(1)
     sweep, ranks = _core.Sweep(solver, y), Calibration(30).ranks(Standing(1), [])
-    options = {"skip": True, "dual": None, "least_eigenvalue": 0.0}
+    options = {"skip": True, "dual": None, "leverage_root": None}
     for call, message in [
         (lambda: _core.Sweep(solver, y[1:]), "each training row"),
         (lambda: sweep.find_residuals(np.ones((1, 4)), one, one), "training set's columns"),
