@@ -8,6 +8,7 @@ from cdconf._models.centre import Centre
 from cdconf._models.kernel.candidates import Candidates
 from cdconf._models.kernel.kernels import Comparison, linear_factor
 from cdconf._models.kernel.spectrum import KernelSpectrum, LinearSpectrum, Spectrum
+from cdconf._utils.checks import check_magnitude
 from cdconf._utils.types import Floats, Indices
 
 
@@ -65,5 +66,6 @@ class Factorization:
     def predict(self, rows: Floats, target: int) -> Floats:
         kernel, alpha = divmod(self.plain_winner(target), len(self.spectra[0].alphas))
         rows, solution = self.scaled(rows), self.solutions[target]
+        check_magnitude("X, over the training rows' scales,", rows)
         coordinates, _ = self.spectra[kernel].project(rows, Comparison(rows, self.training))
         return np.asarray(solution.mean + coordinates @ solution.solved[kernel][alpha])

@@ -205,3 +205,10 @@ def test_bad_arguments_are_refused_and_spare_the_model(options, message, expecte
 def test_columns_of_extreme_size_are_refused(factor, message):
     with pytest.raises(ValueError, match=message):
         ConformalKernelRidge().fit(X * factor, y)
+
+
+def test_a_row_too_far_for_the_plain_fit_still_has_a_set():
+    model = ConformalKernelRidge().fit(X * 1e-95, y)
+    assert not np.isnan(model.predict_interval(X_new[:2] * 1e95)).any()
+    with pytest.raises(ValueError, match=r"over the training rows' scales.*overflow"):
+        model.predict(X_new[:2] * 1e95)
