@@ -72,8 +72,8 @@ def _far_colleges(seed: int, tails: str) -> NDArray[np.bool_]:
     model = ConformalLasso(tails=tails).fit(X[train], y[train])
     predictions = model.predict(X[test])
     lower, upper = model.predict_interval(X[test]).T
-    inside: NDArray[np.bool_] = (lower <= predictions) & (predictions <= upper)
-    return inside[predictions > y[train].max()]
+    inside = (lower <= predictions) & (predictions <= upper)
+    return np.asarray(inside[predictions > y[train].max()])
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def examples_of(page):
-    return "\n".join(re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL))
+    return "\n".join(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL))
 
 
 @pytest.mark.parametrize(
@@ -28,7 +28,7 @@ def test_examples_run(page, tmp_path, monkeypatch, request):
     if request.node.get_closest_marker("r"):
         request.getfixturevalue("working_r")
         monkeypatch.setenv("CDCONF_REFERENCE_SCRIPT", str(DATA / "from_the_paper.R"))
-    (tmp_path / "page.py").write_text(examples_of(page))
+    (tmp_path / "page.py").write_text(examples_of(page), "utf-8")
     command = [sys.executable, "-W", "error::UserWarning", "page.py"]
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert result.returncode == 0, result.stderr
@@ -36,5 +36,5 @@ def test_examples_run(page, tmp_path, monkeypatch, request):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text())
+    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []

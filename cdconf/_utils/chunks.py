@@ -48,11 +48,12 @@ def run_in_chunks(
     jobs = 1 if asked == 1 else min(backend.effective_n_jobs(asked), n_rows)
     chunks = _split(n_rows, chunk_rows, jobs)
 
+    counting = threading.Lock()
     with tqdm(total=n_rows, unit="row") if verbose else nullcontext() as bar:
 
         def counted(rows: slice, result: Result) -> Result:
             if bar is not None:
-                with bar.get_lock():
+                with counting:
                     bar.update(rows.stop - rows.start)
             return result
 

@@ -13,7 +13,7 @@ def write_record(reports: Sequence[Report], n_trials: int, path: Path) -> None:
     if any(item.error for report in reports for item in report.comparisons):
         raise ValueError(f"The script failed on some intervals, so {path} was not written.")
     mode = first.mode if len(reports) == 1 else "both"
-    with path.open("w", newline="") as file:
+    with path.open("w", newline="", encoding="utf-8") as file:
         file.write(
             f"# Intervals from the R script with SHA-256 {first.script_sha256},\n"
             f"# under R {first.r_version} and glmnet {first.glmnet_version}. "

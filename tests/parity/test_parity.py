@@ -147,7 +147,7 @@ def test_a_hang_in_r_ends(tmp_path, monkeypatch):
 
 @needs_r
 def test_missing_glmnet(tmp_path, monkeypatch):
-    (tmp_path / "profile").write_text(f".libPaths('{tmp_path}', include.site = FALSE)\n")
+    (tmp_path / "profile").write_text(f".libPaths('{tmp_path.as_posix()}', include.site = FALSE)\n")
     monkeypatch.setenv("R_PROFILE_USER", str(tmp_path / "profile"))
     with pytest.raises(parity.SetupError, match=r"no glmnet\. Run `install\.packages"):
         compare()
