@@ -10,7 +10,7 @@ from cdconf._models.protocol import Refitter
 from cdconf._utils.types import Floats, Table
 from cdconf._utils.warn import warn
 
-TOO_WIDE = 1.5  # times the width without rounding
+TOO_WIDE = 1.75  # times the width without rounding; a forest on 59 rows can show 1.5
 COARSE_GRID = "The grid is too coarse"  # how the warning starts, for filters
 
 

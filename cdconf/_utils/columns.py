@@ -46,8 +46,13 @@ def record_columns(estimator: Any, labels: list[Hashable] | None, shape: Sequenc
         estimator.n_features_in_ = shape[1]
 
 
-def check_labels(estimator: Any, expected: list[Hashable] | None, X: Table) -> None:
-    """Refuse other column names than those `expected`, and warn if only one side has names."""
+def check_labels(estimator: Any, other_labels: list[Hashable] | None, X: Table) -> None:
+    """Refuse other column names than in `fit`, and warn if only one side has names.
+
+    `other_labels` are the training rows', where they are not text and so not `feature_names_in_`.
+    """
+    names = getattr(estimator, "feature_names_in_", None)
+    expected = other_labels if names is None else names.tolist()
     given, owner = labels_of(X), type(estimator).__name__
     if given == expected:
         return

@@ -122,15 +122,8 @@ def match_dtypes(rows: Table, training: Table) -> Table:
         for place, (_, wanted) in changed.items():
             rows.isetitem(place, _matched_pandas_column(rows.iloc[:, place], wanted))
         return rows
-    if library == "polars":
-        null, coded = module.Null, module.Categorical | module.Enum
-    else:
-        null, coded = module.null(), module.DictionaryType
-    casts = {
-        place: wanted
-        for place, (own, wanted) in changed.items()
-        if own == null or isinstance(wanted, coded)
-    }
+    null = module.Null if library == "polars" else module.null()
+    casts = {place: wanted for place, (own, wanted) in changed.items() if own == null}
     return with_dtypes(rows, casts) if casts else rows
 
 
@@ -155,13 +148,16 @@ def join_frames(training: Table, row: Table) -> Table:
     library, row = library_of(training), match_dtypes(row, training)
     assert library is not None
     module = sys.modules[library]
-    if library == "pyarrow":
-        return module.concat_tables([training, row], promote_options="permissive")
     if len(training.shape) == 1:
         return join_frames(training.to_frame("x"), row.to_frame("x"))["x"].rename(training.name)
+    if library == "pandas":
+        return _join_pandas(training, row)
+    coded = module.Categorical | module.Enum if library == "polars" else module.DictionaryType
+    dtypes = enumerate(dtypes_of(training))
+    row = with_dtypes(row, {place: dtype for place, dtype in dtypes if isinstance(dtype, coded)})
     if library == "polars":
         return module.concat([training, row], how="vertical_relaxed")
-    return _join_pandas(training, row)
+    return module.concat_tables([training, row], promote_options="permissive")
 
 
 def _join_pandas(training: Table, row: Table) -> Table:

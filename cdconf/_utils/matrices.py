@@ -25,8 +25,7 @@ def training_matrix(estimator: Any, X: Table) -> Table:
 
 def matching_matrix(estimator: Any, X: Table) -> Table:
     """Return test rows as a finite array or CSR matrix, with the training rows' columns."""
-    names = getattr(estimator, "feature_names_in_", None)
-    check_labels(estimator, estimator._other_labels if names is None else names.tolist(), X)
+    check_labels(estimator, estimator._other_labels, X)
     X = _as_numbers(estimator, X, ["csr"])
     check_width(estimator, X.shape)
     check_magnitude("X", X.data if sparse.issparse(X) else X)

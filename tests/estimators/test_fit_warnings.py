@@ -1,5 +1,7 @@
 """`fit` warns where the sets would be useless, or their guarantee rests on the user."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from lightgbm import LGBMRegressor
@@ -14,6 +16,7 @@ from sklearn.tree import DecisionTreeRegressor
 from xgboost import XGBRegressor
 
 from cdconf import ConformalLasso, ConformalRegressor, RangeGrid
+from cdconf._paper.experiment import paper_cases
 
 pytestmark = pytest.mark.filterwarnings("error")  # the suite ignores coarse grids elsewhere
 
@@ -46,7 +49,7 @@ def width(model):
         ConformalRegressor(Ridge(), method="cpdd"),
         ConformalRegressor(KNeighborsRegressor()),
         ConformalRegressor(RandomForestRegressor(20), random_state=0),
-        ConformalRegressor(LGBMRegressor(verbose=-1)),
+        ConformalRegressor(LGBMRegressor(verbose=-1, n_jobs=1)),
     ],
 )
 def test_an_ordinary_fit_is_quiet(model, recwarn):
@@ -65,6 +68,24 @@ def test_an_estimator_that_fits_its_rows_exactly(estimator):
     assert width(model) > 0.9 * np.ptp(y)
     model.set_params(cv=2, grid=12).fit(X, y)
     assert width(model) < 0.6 * np.ptp(y)
+
+
+def test_repeated_rows_do_not_hide_an_exact_fit():
+    rows = np.r_[X[:20], X[:20], X[40:]]
+    with pytest.warns(UserWarning, match="almost exactly"):
+        ConformalRegressor(DecisionTreeRegressor(), random_state=0).fit(rows, y)
+
+
+def test_a_mean_for_each_group_of_repeated_rows_is_not_exact(recwarn):
+    groups = np.arange(100) % 5
+    ConformalRegressor(DecisionTreeRegressor(), grid=200).fit(groups[:, None], groups + noise / 20)
+    assert not recwarn.list
+
+
+def test_a_forest_of_a_few_trees_is_never_taken_for_exact(recwarn):
+    for seed in range(30):
+        ConformalRegressor(RandomForestRegressor(3), grid=100, random_state=seed).fit(X, y)
+    assert not recwarn.list
 
 
 def test_a_scale_estimator_that_fits_its_rows_exactly():
@@ -101,7 +122,7 @@ OUTLIER, SKEWED, QUIET = np.r_[999, y[1:]], np.exp(2 * y), signal + 0.01 * noise
         (ConformalRegressor(LinearRegression()), QUIET, {"grid": 400}, "Raise `grid`"),
         (ConformalRegressor(LinearRegression(), cv=2), QUIET, {"grid": 400}, "Raise `grid`"),
         (ConformalLasso(0.001, grid=40), QUIET, {"grid": 1000}, "Raise `grid`"),
-        (ConformalLasso(1e-4, l1_ratio=0.0), QUIET, {"grid": 1000}, "Raise `grid`"),
+        (ConformalLasso(1e-4, l1_ratio=0.0, grid=40), QUIET, {"grid": 1000}, "Raise `grid`"),
         (ConformalLasso(method="cpdd", grid=30), QUIET, {"grid": 1000}, "Raise `grid`"),
     ],
 )
@@ -116,6 +137,13 @@ def test_the_warning_gives_the_factor():
         model.fit(X, QUIET)
     stated = float(str(caught[0].message).partition("about ")[2].split()[0])
     assert stated == pytest.approx(width(model) / (0.01 * NOISE_WIDTH), rel=0.3)
+
+
+def test_the_papers_experiment_is_quiet_about_its_coarse_grids(recwarn):
+    """`cdconf reproduce` and `cdconf parity` both fit through it."""
+    case = replace(next(paper_cases(1))[0], X=X, y=QUIET, X_new=X_new, alpha=0.001)
+    assert np.isfinite(case.intervals(("cpdm", 5))).all()
+    assert not recwarn.list
 
 
 class ZeroInflated(RegressorMixin, BaseEstimator):

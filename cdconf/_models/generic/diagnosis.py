@@ -12,12 +12,13 @@ from cdconf._models.generic.estimators import final_step, parts_of, predictions_
 from cdconf._models.generic.recipe import Recipe, Rows, fit_and_predict
 from cdconf._models.generic.row_order import order_rows
 from cdconf._utils.tables import copy_rows
-from cdconf._utils.types import Floats, Indices, Table
+from cdconf._utils.types import Floats, Indices
 from cdconf._utils.warn import warn
 
 CLOSE_FIT = 0.2  # the median residual, in mean absolute deviations, below which a fit is tried
-MOST_ROWS_MOVED = 5
-FOLLOWING = 0.9  # the share of a move that an exact fit follows
+ROWS_MOVED = 10
+LEFT_OF_A_MOVE = 0.15  # as a residual, in a row that is followed; a forest leaves about 0.37
+FOLLOWED = 0.9  # of the rows moved, so that no forest of a few trees does it by chance
 
 
 def diagnose(recipe: Recipe, rows: Rows, plan: Plan, plain_fit: Any) -> None:
@@ -33,14 +34,14 @@ def diagnose(recipe: Recipe, rows: Rows, plan: Plan, plain_fit: Any) -> None:
     with suppress(Exception):
         fitted = predictions_of(plain_fit, copy_rows(rows.X))
         if recipe.cv is None and not isinstance(final_step(plain_fit), FrozenEstimator):
-            is_exact = _fits_exactly(recipe.estimator, rows.X, plan.y, fitted, order)
+            is_exact = _fits_exactly(recipe.estimator, rows, plan.y, fitted, order)
         scaled = recipe.scale_estimator is not None
         if not is_exact and (scaled or may_be_coarse(plan, fitted)):
             fitted = fitted if recipe.cv is None else recipe.fitted_values(rows, plan.y)
             if scaled:
                 sizes = np.abs(plan.y - fitted)
                 scales = fit_and_predict(recipe.scale_estimator, rows.X, sizes, order)
-                is_scale_exact = _fits_exactly(recipe.scale_estimator, rows.X, sizes, scales, order)
+                is_scale_exact = _fits_exactly(recipe.scale_estimator, rows, sizes, scales, order)
             factor = widening(
                 plan, fitted, lambda: plan.y_scored - recipe.fitted_values(rows, plan.y_fitted)
             )
@@ -59,14 +60,20 @@ def diagnose(recipe: Recipe, rows: Rows, plan: Plan, plain_fit: Any) -> None:
     warn_of_coarse_grid(factor)
 
 
-def _fits_exactly(estimator: Any, X: Table, y: Floats, fitted: Floats, order: Indices) -> bool:
+def _fits_exactly(estimator: Any, rows: Rows, y: Floats, fitted: Floats, order: Indices) -> bool:
     """Whether residuals are small, and stay so for a few rows moved to the far end of the range.
 
     The second tells an estimator that follows anything from one that has little noise to follow.
     """
-    if not np.median(np.abs(y - fitted)) < CLOSE_FIT * np.mean(np.abs(y - np.median(y))):
+    sizes = np.abs(y - fitted)
+    if not np.median(sizes) < CLOSE_FIT * np.mean(np.abs(y - np.median(y))):
         return False
-    rows, moved = order[: min(len(y) // 20 + 1, MOST_ROWS_MOVED)], y.copy()
-    moved[rows] = np.where(2 * y[rows] > y.min() + y.max(), y.min(), y.max())
-    left = (moved - fit_and_predict(estimator, X, moved, order))[rows] / (moved - y)[rows]
-    return bool(np.median(np.abs(left)) < 1 - FOLLOWING)
+    _, kinds, counts = np.unique(rows.hashes[order], return_inverse=True, return_counts=True)
+    wanted = min(len(y) // 3 + 1, ROWS_MOVED)
+    chosen = order[counts[kinds] == 1][:wanted]  # no fit can follow a row away from its twin
+    if len(chosen) < wanted:
+        return False
+    moved = y.copy()
+    moved[chosen] = np.where(2 * y[chosen] > y.min() + y.max(), y.min(), y.max())
+    left = np.abs(moved - fit_and_predict(estimator, rows.X, moved, order))
+    return bool(np.mean(left[chosen] < LEFT_OF_A_MOVE * np.abs(moved - y)[chosen]) >= FOLLOWED)

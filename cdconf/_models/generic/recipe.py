@@ -99,8 +99,8 @@ class Recipe:
         if self.has_folds and np.ptp(self.folds(rows)) == 0:
             raise ValueError(
                 f"With cv={self.cv} all the training rows fall in one fold, which leaves none to "
-                "predict it from. Rows with equal features share a fold, and X has too few "
-                "distinct ones. Raise cv, or use cv=None."
+                "predict it from. Rows with equal features share a fold, and too few of the "
+                f"{len(rows.hashes)} samples differ. Raise cv, or use cv=None."
             )
 
     def scales(self, rows: Rows, responses: Floats, fitted: Floats) -> Floats:
@@ -110,7 +110,7 @@ class Recipe:
         if floor == 0:
             return np.ones(len(sizes))
         predicted = fit_and_predict(self.scale_estimator, rows.X, sizes, order, "scale_estimator")
-        return np.maximum(predicted, floor, out=predicted)
+        return np.where(predicted > floor, predicted, floor)
 
 
 def fit_and_predict(

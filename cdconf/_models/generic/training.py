@@ -1,6 +1,7 @@
 """The fits that `fit` makes, which all test rows share."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -15,7 +16,8 @@ from cdconf._models.generic.recipe import Recipe, Rows
 from cdconf._models.generic.refitter import EstimatorRefitter
 from cdconf._models.generic.row_order import hash_features
 from cdconf._models.generic.split import fit_trimmers
-from cdconf._utils.tables import copy_rows
+from cdconf._utils.frames import library_of
+from cdconf._utils.tables import as_table, copy_rows
 from cdconf._utils.threads import one_thread
 from cdconf._utils.types import Table
 
@@ -29,11 +31,11 @@ def train(
     splitting: np.random.Generator,
 ) -> EstimatorRefitter:
     """`estimator` is seeded, and otherwise as the user gave it."""
-    training, fold_fits = Rows(X, hash_features(X, recipe.seed)), []
-    recipe.check_folds(training)
     with one_thread():
         with blame_dates(X):
-            plain_fits = [fit_clone(estimator, copy_rows(X), plan.y.copy()) for plan in plans]
+            X, plain_fits = _fit_plainly(estimator, X, plans)
+        training, fold_fits = Rows(X, hash_features(X, recipe.seed)), []
+        recipe.check_folds(training)
         if recipe.cv == "oob":
             check_bagging(plain_fits[0])
         for plan in plans if recipe.has_folds else ():
@@ -44,3 +46,14 @@ def train(
     if trimmers[0] is not None and plans[0].shortfall is not None:
         plans = [replace(plan, shortfall=trim) for plan in plans]
     return EstimatorRefitter(plans, recipe, training, plain_fits, trimmers, fold_fits)
+
+
+def _fit_plainly(estimator: Any, X: Table, plans: Sequence[Plan]) -> tuple[Table, list[Any]]:
+    """X as the estimator takes it, and a fit for each plan."""
+    try:
+        return X, [fit_clone(estimator, copy_rows(X), plan.y.copy()) for plan in plans]
+    except Exception:
+        if library_of(X) == "pyarrow":  # much of scikit-learn cannot take one, but takes its values
+            with suppress(Exception):
+                return _fit_plainly(estimator, as_table(np.asarray(X)), plans)
+        raise

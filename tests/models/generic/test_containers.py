@@ -94,6 +94,26 @@ def test_a_frame_in_fit_and_any_table_later(first, later):
     )
 
 
+def test_an_estimator_that_cannot_take_pyarrow_gets_its_values():
+    first = make_pipeline(FunctionTransformer(lambda rows: rows[:, :1]), Ridge())
+    table = pa.table(COLUMNS).select(["a", "b"])
+    model = ConformalRegressor(first, grid=3).fit(table[:30], y)
+    np.testing.assert_array_equal(model.predict_interval(table[30:]), intervals(first, X, X_new))
+    with pytest.raises(ValueError, match="same order"):
+        model.predict_interval(table.select(["b", "a"]))
+
+
+@pytest.mark.parametrize("town", ["north", "east"])
+def test_text_for_a_coded_column(town):
+    coded = pl.DataFrame(COLUMNS).cast({"town": pl.Categorical})[:30]
+    skip_unless_selectable(coded)
+    skip_unless_selectable(coded.to_arrow())
+    row = {"a": [0.1], "b": [0.5], "town": [town]}
+    expected = intervals(by_name(), pd.DataFrame(COLUMNS)[:30], pd.DataFrame(row))
+    np.testing.assert_allclose(intervals(by_name(), coded, pl.DataFrame(row)), expected)
+    np.testing.assert_allclose(intervals(by_name(), coded.to_arrow(), pa.table(row)), expected)
+
+
 def test_an_array_after_a_frame_warns_as_scikit_learn_does():
     with pytest.warns(UserWarning, match="X does not have valid feature names") as caught:
         found = intervals(LastRowsMean(), pd.DataFrame(X, columns=["a", "b"]), X_new)
