@@ -7,7 +7,7 @@ PIP := $(BIN)/python -m pip install --quiet
 CYTHON_SOURCES := $(shell find cdconf -name '*.pyx' -o -name '*.px[di]')
 STUBS := $(subst /,.,$(basename $(shell find cdconf -name '*.pyi')))
 CORE_SOURCES := setup.py $(CYTHON_SOURCES) $(shell find cdconf -name '*.h')
-MEASUREMENTS := survey peers scaling memory coverage penalty calibration kernel ridge
+MEASUREMENTS := survey peers scaling memory coverage penalty calibration kernel ridge alarms adaptive
 
 .PHONY: build demo test experiment lint docs rpy2 parity bench clean \
 	portable sanitize clang aarch64 windows oldest package package-all $(MEASUREMENTS)
