@@ -4,7 +4,7 @@ docs/solver.md explains both. Each file below uses only those above it.
 """
 
 cimport cython
-from libc.math cimport fabs
+from libc.math cimport fabs, isfinite
 
 import numpy as np
 
@@ -17,13 +17,19 @@ include "_models/lasso/problem.pxi"
 include "_models/lasso/working_set.pxi"
 include "_models/lasso/row.pxi"
 include "_models/lasso/root.pxi"
+include "_models/lasso/woodbury.pxi"
 include "_models/lasso/support.pxi"
 include "_models/lasso/fit.pxi"
 include "_models/lasso/check.pxi"
 include "_models/lasso/exchange.pxi"
 include "_models/lasso/descent.pxi"
 include "_models/lasso/newton.pxi"
+include "_models/lasso/rough.pxi"
+include "_models/lasso/watch.pxi"
 include "_models/lasso/screen.pxi"
+include "_models/lasso/tableau.pxi"
+include "_models/lasso/terms.pxi"
+include "_models/lasso/pivots.pxi"
 include "_models/lasso/solver.pxi"
 include "_models/lasso/refits.pxi"
 include "_models/lasso/reach.pxi"
@@ -56,6 +62,11 @@ cdef class Sweep:
     def n_solves(self):
         return self.solver.n_solves
 
+    @property
+    def n_descents(self):
+        """The solves that pivots did not finish."""
+        return self.solver.n_descents
+
     def build_sets(
         self, const double[:, ::1] rows, SetBuilder builder not None, *, bint skip,
         DualPoint dual, const double[:, ::1] leverage_root,
@@ -68,6 +79,8 @@ cdef class Sweep:
         self.check_width(rows)
         if builder.peers.n != self.refits.n:
             raise ValueError("builder must be for this training set.")
+        if builder.cells is None and self.solver.pivots is not None:
+            raise ValueError("A solver that pivots needs a grid.")
         self.builder = builder
         self.refits.score_by(builder.score)
         self.prover = Prover(self.refits, builder, dual, leverage_root) if skip else None
@@ -75,7 +88,7 @@ cdef class Sweep:
         with nogil:
             # Only a guess that is the same for every row leaves each row's answer its own.
             if builder.peers.n_finite and not (builder.peers.stratified or builder.peers.weighted):
-                self.solver.restart()
+                self.solver.go_back()
                 self.refits.read(self.solver.fit)
                 builder.rank(self.refits.residuals)
                 builder.quantiles.keep_guess()
@@ -134,6 +147,7 @@ cdef class Sweep:
         cdef Py_ssize_t above = cells.count_below(start), below = above - 1
         if self.prover is not None:
             self.refits.refit_at_start()
+            self.prover.focus()
             self.builder.rank(self.refits.residuals)
             above = self.skip_proven(cells, start, above, 1)
             below = self.skip_proven(cells, start, below, -1)
@@ -147,6 +161,8 @@ cdef class Sweep:
                 cell += direction
                 continue
             self.refits.refit(cells.points[cell])
+            if self.prover is not None and isfinite(cells.upper[cell] - cells.lower[cell]):
+                self.prover.focus()
             self.builder.add_cell(cell, self.refits.residuals, self.refits.prediction)
             if self.prover is None:
                 cell += direction

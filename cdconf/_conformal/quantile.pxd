@@ -1,6 +1,6 @@
 cimport cython
 
-from cdconf._conformal.score cimport Score
+from cdconf._conformal.score cimport Score, Span
 from cdconf._utils.runtime cimport Owner
 
 
@@ -35,17 +35,26 @@ cdef class Quantiles(Owner):
     cdef Peers peers
     cdef Score score
     cdef double* values  # by level
-    cdef double* top  # the largest `size` scores; top[position[level]] is values[level]
+    cdef double* scores  # by peer
+    cdef Py_ssize_t* inside
+    cdef double* top  # the `size` scores in a band; top[position[level]] is values[level]
     cdef double* top_weights
     cdef Py_ssize_t size
     cdef Py_ssize_t* position
-    cdef double cutoff  # a guess below every threshold: smaller scores are only counted
-    cdef double opening_cutoff
+    cdef double below, above  # the weight of the scores outside the band
+    # Each level's last known threshold, then the size of a residual; NaN if there is none.
+    cdef double* guesses
+    cdef double* opening_guesses
+    cdef Span wanted  # see `focus`
 
+    cdef void focus(self, double low, double high) noexcept nogil
     cdef void update(self, const double* residuals) noexcept nogil
     cdef void keep_guess(self) noexcept nogil
     cdef void reset_guess(self) noexcept nogil
-    cdef double gather(self, const double* residuals, double cutoff) noexcept nogil
+    cdef bint find_near_guesses(self, const double* residuals) noexcept nogil
+    cdef double padded(self, Py_ssize_t level, int direction) noexcept nogil
+    cdef void gather(self, const double* residuals, Span band) noexcept nogil
+    cdef void select_levels(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil
 
 
 cdef inline Py_ssize_t member(Peers peers, Py_ssize_t i) noexcept nogil:

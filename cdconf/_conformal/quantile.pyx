@@ -1,12 +1,22 @@
 """A test row's thresholds and p-value, from the scores of the rows that it is ranked among."""
 
 cimport cython
-from libc.math cimport INFINITY, fabs, nextafter
+from libc.math cimport INFINITY, NAN, fabs, isfinite, nextafter, sqrt
 
 import numpy as np
 
-from cdconf._conformal.score cimport Score, score_of
-from cdconf._utils.runtime cimport Owner
+from cdconf._conformal.score cimport Score, Span, score_of
+from cdconf._utils.runtime cimport Owner, copy
+from cdconf._utils.vectors cimport dot
+
+
+cdef extern from "_conformal/band.h" nogil:
+    Py_ssize_t mark_band(
+        Py_ssize_t length, const double* values, double low, double high, Py_ssize_t* inside
+    )
+    Py_ssize_t keep_marked(
+        Py_ssize_t length, const double* values, const Py_ssize_t* marks, double* out
+    )
 
 
 cdef inline double pivot_among(
@@ -133,18 +143,97 @@ cdef class Quantiles(Owner):
         self.peers = peers
         self.score.first, self.score.second = score
         self.values, self.position = self.doubles(peers.n_levels), self.indices(peers.n_levels)
+        self.scores, self.inside = self.doubles(peers.n), self.indices(peers.n)
         self.top = self.doubles(peers.n)
         self.top_weights = self.doubles(peers.n if peers.weighted else 0)
-        self.cutoff = self.opening_cutoff = -INFINITY
+        self.guesses = self.doubles(peers.n_levels + 1)
+        self.opening_guesses = self.doubles(peers.n_levels + 1)
+        self.guesses[peers.n_levels] = self.opening_guesses[peers.n_levels] = NAN
+        self.focus(-INFINITY, INFINITY)
+
+    cdef void focus(self, double low, double high) noexcept nogil:
+        """Say that the next update will be asked only about scores from `low` to `high`.
+
+        It then finds the thresholds among those scores and the nearest one on each side. A level
+        further off gets that nearest value, which gives all those scores the same outcome.
+        """
+        self.wanted = Span(low, high)
 
     cdef void update(self, const double* residuals) noexcept nogil:
         """Take the n training residuals. Some level must have a threshold."""
+        cdef Py_ssize_t n = self.peers.n
+        if not self.find_near_guesses(residuals):
+            self.gather(residuals, Span(-INFINITY, INFINITY))
+            self.select_levels(0, self.peers.n_finite - 1)
+            self.guesses[self.peers.n_levels] = sqrt(dot(n, residuals, residuals) / n)
+        self.focus(-INFINITY, INFINITY)
+
+    cdef void keep_guess(self) noexcept nogil:
+        """Make the last update's thresholds the guesses that `reset_guess` goes back to."""
+        copy(self.peers.n_levels + 1, self.guesses, self.opening_guesses)
+
+    cdef void reset_guess(self) noexcept nogil:
+        copy(self.peers.n_levels + 1, self.opening_guesses, self.guesses)
+
+    cdef bint find_near_guesses(self, const double* residuals) noexcept nogil:
+        """Select within a band of scores, and only count the rest. Return whether that worked."""
+        cdef Py_ssize_t level, first = 0, highest = self.peers.n_finite - 1, last = highest
+        cdef const double* needed = self.peers.needed
+        cdef double* values = self.values
+        cdef Span wanted = self.wanted
+        if not isfinite(self.guesses[self.peers.n_levels]):
+            return False
+        while first < highest and self.padded(first + 1, 0) < wanted.low:
+            first += 1
+        while last > first and self.padded(last - 1, 0) > wanted.high:
+            last -= 1
+        self.gather(residuals, Span(self.padded(first, -1), max(self.padded(last, 1), wanted.high)))
+        if self.below >= needed[first] or self.peers.total - self.above < needed[last]:
+            return False
+        self.select_levels(first, last)
+        for level in range(first):
+            values[level] = values[first]
+        for level in range(last + 1, highest + 1):
+            values[level] = values[last]
+        return (first == 0 or values[first] < wanted.low) and (
+            last == highest or values[last] > wanted.high
+        )
+
+    cdef double padded(self, Py_ssize_t level, int direction) noexcept nogil:
+        """A level's guess, moved in `direction` by more than its threshold is likely to move."""
+        cdef double gap, pad = 0.25 * self.guesses[self.peers.n_levels]
+        if 0 <= level + direction < self.peers.n_finite:
+            gap = fabs(self.guesses[level + direction] - self.guesses[level])
+            pad = min(pad, max(gap, pad / 6))
+        return self.guesses[level] + direction * pad
+
+    cdef void gather(self, const double* residuals, Span band) noexcept nogil:
+        """Put the scores within `band` in `top`, and weigh the others."""
+        cdef Py_ssize_t i, n_inside = 0, n_below, count = self.peers.size
+        cdef const Py_ssize_t* members = self.peers.members
+        cdef const double* weights = self.peers.weights
+        cdef const Py_ssize_t* inside = self.inside
+        cdef double* scores = self.scores
+        cdef double below = 0, above = 0
+        cdef Score score = self.score
+        for i in range(count):
+            scores[i] = score_of(score, residuals[members[i] if members else i])
+        n_below = mark_band(count, scores, band.low, band.high, self.inside)
+        if weights:
+            for i in range(count):
+                self.top_weights[n_inside] = weights[i]
+                n_inside += inside[i]
+                below += weights[i] * (scores[i] < band.low)
+                above += weights[i] * (scores[i] > band.high)
+        self.size = keep_marked(count, scores, inside, self.top)
+        self.below = below if weights else n_below
+        self.above = above if weights else count - self.size - n_below
+
+    cdef void select_levels(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
         cdef Py_ssize_t level, place = -1
         cdef const double* needed = self.peers.needed
-        cdef double before = self.gather(residuals, self.cutoff)
-        if before >= needed[0]:
-            before = self.gather(residuals, -INFINITY)
-        for level in range(self.peers.n_finite):
+        cdef double before = self.below
+        for level in range(first, last + 1):
             if self.peers.weighted:
                 place = select_by_weight(
                     self.top, self.top_weights, max(place, 0), self.size, needed[level], &before
@@ -152,32 +241,8 @@ cdef class Quantiles(Owner):
             elif needed[level] - before > place + 1:
                 select(self.top, place + 1, self.size, <Py_ssize_t>(needed[level] - before) - 1)
                 place = <Py_ssize_t>(needed[level] - before) - 1
-            self.position[level], self.values[level] = place, self.top[place]
-        self.cutoff = self.values[0] - 0.15 * fabs(self.values[0])
-
-    cdef void keep_guess(self) noexcept nogil:
-        """Make the last update's cutoff the one that `reset_guess` goes back to."""
-        self.opening_cutoff = self.cutoff
-
-    cdef void reset_guess(self) noexcept nogil:
-        self.cutoff = self.opening_cutoff
-
-    cdef double gather(self, const double* residuals, double cutoff) noexcept nogil:
-        """Put the scores from `cutoff` up in `top`, and return the weight of the others."""
-        cdef Py_ssize_t i, size = 0, count = self.peers.size
-        cdef const Py_ssize_t* members = self.peers.members
-        cdef const double* weights = self.peers.weights
-        cdef double* top = self.top
-        cdef double value, left_out = 0
-        cdef Score score = self.score
-        for i in range(count):
-            top[size] = value = score_of(score, residuals[members[i] if members else i])
-            if weights:
-                self.top_weights[size] = weights[i]
-                left_out += weights[i] * (value < cutoff)
-            size += not value < cutoff
-        self.size = size
-        return left_out if weights else count - size
+            self.position[level] = place
+            self.values[level] = self.guesses[level] = self.top[place]
 
 
 def p_values(const double[:, ::1] residuals, ranks, signs, double tie):

@@ -77,35 +77,57 @@ KERNEL(void, project,
 #define COMBINE_ROWS(group)                                                                  \
     for (; i + group <= count; i += group) {                                                 \
         const double *rows[group];                                                           \
-        double weight[group];                                                                \
+        double multiple[group];                                                              \
         Py_ssize_t j = 0;                                                                    \
         for (int r = 0; r < group; r++) {                                                    \
             rows[r] = ROW(i + r);                                                            \
-            weight[r] = weights[i + r];                                                      \
+            multiple[r] = multiples[i + r];                                                  \
         }                                                                                    \
         for (; j + 4 <= length; j += 4) {                                                    \
             quad sum = quad_load(out + j);                                                   \
             for (int r = 0; r < group; r++)                                                  \
-                sum = quad_add_product(sum, quad_load(rows[r] + j), quad_all(weight[r]));    \
+                sum = quad_add_product(sum, quad_load(rows[r] + j), quad_all(multiple[r]));  \
             quad_store(out + j, sum);                                                        \
         }                                                                                    \
         for (; j < length; j++)                                                              \
             for (int r = 0; r < group; r++)                                                  \
-                out[j] += rows[r][j] * weight[r];                                            \
+                out[j] += rows[r][j] * multiple[r];                                          \
     }
 
-/* out = weights @ matrix[index, :length] */
-KERNEL(void, combine,
+/* out += multiples @ matrix[index, :length] */
+KERNEL(void, accumulate,
        (Py_ssize_t count, Py_ssize_t length, const double *matrix, Py_ssize_t stride,
-        const Py_ssize_t *index, const double *weights, double *restrict out),
-       (count, length, matrix, stride, index, weights, out))
+        const Py_ssize_t *index, const double *multiples, double *restrict out),
+       (count, length, matrix, stride, index, multiples, out))
 {
     Py_ssize_t i = 0;
-    memset(out, 0, length * sizeof(double));
     COMBINE_ROWS(8)
     COMBINE_ROWS(4)
     COMBINE_ROWS(2)
     COMBINE_ROWS(1)
+}
+
+/* out = multiples @ matrix[index, :length] */
+static inline void combine(Py_ssize_t count, Py_ssize_t length, const double *matrix,
+                           Py_ssize_t stride, const Py_ssize_t *index, const double *multiples,
+                           double *out)
+{
+    memset(out, 0, length * sizeof(double));
+    accumulate(count, length, matrix, stride, index, multiples, out);
+}
+
+/* out = [1, s, t] @ matrix[:3, :length]. The third row is not read if t is 0. */
+KERNEL(void, mix,
+       (Py_ssize_t length, const double *matrix, Py_ssize_t stride, double s, double t,
+        double *restrict out),
+       (length, matrix, stride, s, t, out))
+{
+    if (t == 0)
+        for (Py_ssize_t j = 0; j < length; j++)
+            out[j] = matrix[j] + s * matrix[stride + j];
+    else
+        for (Py_ssize_t j = 0; j < length; j++)
+            out[j] = matrix[j] + s * matrix[stride + j] + t * matrix[2 * stride + j];
 }
 
 /* matrix[:count, :length] += factor * outer(left, right) */
@@ -115,14 +137,14 @@ KERNEL(void, add_outer,
        (count, length, factor, left, right, matrix, stride))
 {
     for (Py_ssize_t i = 0; i < count; i++) {
-        double *row = matrix + i * stride, weight = factor * left[i];
+        double *row = matrix + i * stride, multiple = factor * left[i];
         Py_ssize_t j = 0;
         for (; j + 4 <= length; j += 4) {
             quad old = quad_load(row + j);
-            quad_store(row + j, quad_add_product(old, quad_load(right + j), quad_all(weight)));
+            quad_store(row + j, quad_add_product(old, quad_load(right + j), quad_all(multiple)));
         }
         for (; j < length; j++)
-            row[j] += right[j] * weight;
+            row[j] += right[j] * multiple;
     }
 }
 

@@ -8,9 +8,16 @@ cdef extern from "_utils/vectors.h" nogil:
         Py_ssize_t count, Py_ssize_t length, const double* matrix, Py_ssize_t stride,
         const Py_ssize_t* index, const double* vector, double* out,
     )
+    void accumulate(
+        Py_ssize_t count, Py_ssize_t length, const double* matrix, Py_ssize_t stride,
+        const Py_ssize_t* index, const double* multiples, double* out,
+    )
+    void mix(
+        Py_ssize_t length, const double* matrix, Py_ssize_t stride, double s, double t, double* out
+    )
     void combine(
         Py_ssize_t count, Py_ssize_t length, const double* matrix, Py_ssize_t stride,
-        const Py_ssize_t* index, const double* weights, double* out,
+        const Py_ssize_t* index, const double* multiples, double* out,
     )
     void add_outer(
         Py_ssize_t count, Py_ssize_t length, double factor, const double* left,

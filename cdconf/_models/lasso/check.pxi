@@ -47,6 +47,7 @@ cdef class Check(Owner):
     cdef void check_nonzeros(
         self, Fit fit, Py_ssize_t count, const Py_ssize_t* slots
     ) noexcept nogil:
+        """`slots` must hold every nonzero coefficient."""
         cdef Py_ssize_t i, slot
         cdef const double* coef = fit.coef
         cdef const double* unit = fit.row.unit
@@ -59,8 +60,9 @@ cdef class Check(Owner):
         self.looseness = 1 + NOISE * mass / (fit.problem.tol * fit.problem.spread + NOISE * y_norm)
         for i in range(count):
             slot = slots[i]
-            threshold = copysign(fit.penalty * unit[slot], coef[slot])
-            self.judge(fit.row, slot, fabs(fit.pull(slot, fit.gradient[slot]) - threshold))
+            if coef[slot] != 0:
+                threshold = copysign(fit.penalty * unit[slot], coef[slot])
+                self.judge(fit.row, slot, fabs(fit.pull(slot, fit.gradient[slot]) - threshold))
 
     cdef void check_zeros(self, Fit fit) noexcept nogil:
         cdef Py_ssize_t i, size = fit.work.size

@@ -10,6 +10,8 @@ from scipy import sparse
 from cdconf._utils.checks import check_magnitude, check_variation
 from cdconf._utils.types import Floats, Indices, Table
 
+VALUES_IN_CACHE = 2**16
+
 
 @dataclass(frozen=True)
 class Design:
@@ -49,18 +51,30 @@ class Design:
 
 
 def _dense_design(X: Any, centred: bool) -> Design:
-    columns = np.array(X.T, dtype=np.float64, order="C")
+    """A few columns at a time, so that they stay in cache for all the passes."""
+    n_rows, n_columns = X.shape
+    values, statistics = np.empty((n_columns, n_rows)), np.empty((5, n_columns))
+    width = max(VALUES_IN_CACHE // n_rows, 16)
+    height = VALUES_IN_CACHE // width
+    for start in range(0, n_columns, width):
+        part = slice(start, start + width)
+        for top in range(0, n_rows, height):
+            values[part, top : top + height] = np.array(X[top : top + height, part]).T
+        statistics[:, part] = _centre(values[part] if centred else values[part].copy())
+    low, high, pivot, remainder, squares = statistics
+    check_variation("A column of X", low, high)
+    return Design(n_rows, values.ravel(), None, None, pivot, remainder, squares, centred)
+
+
+def _centre(columns: Floats) -> tuple[Floats, ...]:
+    """Centre each row in place. Return the least and largest values, and `Design`'s sums."""
     low, high = columns.min(axis=1), columns.max(axis=1)
     check_magnitude("X", np.append(low, high))
-    check_variation("A column of X", low, high)
     pivot = np.where(low == high, low, columns.mean(axis=1))
     columns -= pivot[:, None]
     remainder = columns.mean(axis=1)
     columns -= remainder[:, None]
-    squares = np.einsum("ij,ij->i", columns, columns)
-    if not centred:
-        columns[:] = X.T
-    return Design(len(X), columns.ravel(), None, None, pivot, remainder, squares, centred)
+    return low, high, pivot, remainder, np.einsum("ij,ij->i", columns, columns)
 
 
 def _sparse_design(X: Any, centred: bool) -> Design:

@@ -17,6 +17,8 @@ cdef int enter(Fit fit, Py_ssize_t slot) except -1 nogil:
 cdef int rebuild_support(Fit fit) except -1 nogil:
     cdef Py_ssize_t slot
     fit.support.empty()
+    if fit.support.fill_by_rows(fit.coef):
+        return 0
     for slot in range(fit.work.size):
         enter(fit, slot)
     if not fit.work.has_gram():

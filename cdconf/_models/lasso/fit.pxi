@@ -5,7 +5,7 @@ cimport cython
 from libc.math cimport copysign, sqrt
 
 from cdconf._utils.runtime cimport Owner, copy
-from cdconf._utils.vectors cimport add_scaled, dot, subtract
+from cdconf._utils.vectors cimport add_scaled, dot, mix, subtract
 
 
 cdef inline bint same_sign(double a, double b) noexcept nogil:
@@ -128,6 +128,25 @@ cdef class Fit(Owner):
             ):
                 coef[slot] = 0
                 self.support.remove(slot)
+
+    cdef inline void take_point(self, double trial, double residual, double penalty) noexcept nogil:
+        """This and the next three set a state that was found without `support`."""
+        self.trial, self.residual, self.penalty = trial, residual, penalty
+
+    cdef inline void take_coefficient(self, Py_ssize_t slot, double value) noexcept nogil:
+        self.coef[slot] = value
+
+    cdef inline void take_gradient(
+        self, const double* terms, Py_ssize_t stride, double s, double t
+    ) noexcept nogil:
+        mix(self.work.size, terms, stride, s, t, self.gradient)
+
+    cdef inline void take_errors(
+        self, const double* terms, Py_ssize_t stride, double s, double t
+    ) noexcept nogil:
+        mix(self.columns.n, terms, stride, s, t, self.errors)
+        self.rss = dot(self.columns.n, self.errors, self.errors)
+        self.update_penalty()
 
     cdef int find_errors(self) except -1 nogil:
         cdef Py_ssize_t i, k = self.support.size

@@ -73,15 +73,15 @@ KERNEL(void, find_room,
 }
 
 /* out = the least that each pull can be below its threshold. A gradient is known up to its
- * column's norm times the distance travelled since `computed_at`. */
+ * column's norm times the distance travelled since `computed_at`, and `residual` up to `play`. */
 KERNEL(void, find_least_room,
-       (Py_ssize_t length, const double *gradient, const double *x, double residual,
+       (Py_ssize_t length, const double *gradient, const double *x, double residual, double play,
         const double *norm, double travelled, const double *computed_at, const double *unit,
         double penalty, double *restrict out),
-       (length, gradient, x, residual, norm, travelled, computed_at, unit, penalty, out))
+       (length, gradient, x, residual, play, norm, travelled, computed_at, unit, penalty, out))
 {
     for (Py_ssize_t j = 0; j < length; j++)
-        out[j] = unit[j] * penalty - fabs(gradient[j] + x[j] * residual)
+        out[j] = unit[j] * penalty - fabs(gradient[j] + x[j] * residual) - fabs(x[j]) * play
                  - norm[j] * (travelled - computed_at[j]);
 }
 

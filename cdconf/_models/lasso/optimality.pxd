@@ -16,6 +16,6 @@ cdef extern from "_models/lasso/optimality.h" nogil:
     )
     void find_least_room(
         Py_ssize_t length, const double* gradient, const double* x, double residual,
-        const double* norm, double travelled, const double* computed_at, const double* unit,
-        double penalty, double* out,
+        double play, const double* norm, double travelled, const double* computed_at,
+        const double* unit, double penalty, double* out,
     )

@@ -80,15 +80,17 @@ cdef class Piece(Owner):
 
     cdef int stop_at_entries(self, Fit fit, Support support, WorkingSet work) except -1 nogil:
         cdef Py_ssize_t slot, j
+        cdef const double* room
         work.multiply(support.size, support.slots, self.coef_slope, self.gradient_fall)
         self.measure_noise(self.row, support)
         for slot in range(work.size):
             if fit.coef[slot] == 0:
                 self.stop_at_entry(work.feature[slot], fit.gradient[slot], self.gradient_fall[slot])
-        for j in range(self.columns.p if work.size < self.columns.p else 0):
-            if work.slot[j] < 0 and not (
-                self.solver.screen.least_room(fit, j) >= self.length * self.fastest_pull(j)
-            ):
+        if work.size == self.columns.p:
+            return 0
+        room = self.solver.screen.least_rooms(fit)
+        for j in range(self.columns.p):
+            if work.slot[j] < 0 and not room[j] >= self.length * self.fastest_pull(j):
                 self.stop_at_entry(
                     j, self.columns.dot(j, fit.errors), self.columns.dot(j, self.fitted_slope)
                 )

@@ -61,6 +61,11 @@ cdef class Prover(Owner):
         # With the intercept's part, and a margin for rounding.
         return 1.05 * (dot(p, self.solved, self.solved) + 1.0 / self.fit.columns.n)
 
+    cdef inline void focus(self) noexcept nogil:
+        """Say that the next ranking is for the refit's own bounded cell, and for a proof."""
+        cdef double own = score_of(self.quantiles.score, self.fit.residual)
+        self.quantiles.focus(own - self.slack, own + self.slack)
+
     cdef inline double lead(self, Py_ssize_t level) noexcept nogil:
         """The threshold, less the test row's score."""
         return self.quantiles.values[level] - score_of(self.quantiles.score, self.fit.residual)
@@ -107,7 +112,7 @@ cdef class Prover(Owner):
         cdef Py_ssize_t level, accepting = self.first_accepting()
         cdef Py_ssize_t first = max(accepting - 1, 0)
         cdef Py_ssize_t stop = min(accepting + 1, self.quantiles.peers.n_finite)
-        cdef double shrinkage = 1, margin, objective, reach = INFINITY
+        cdef double shrinkage = 1, margin, objective, drift, reach = INFINITY
         cdef Gaps gaps
         if not self.solver.converged:
             return 0
@@ -123,7 +128,8 @@ cdef class Prover(Owner):
                 if shrinkage >= LEAST_USEFUL_SHRINKAGE:
                     break
                 horizon /= 4
-            margin = self.slack / shrinkage + self.rounding * max(1.0, 1 / shrinkage - 1)
+            drift = max(1 / shrinkage - 1, 1 - self.fit.norm() / objective)
+            margin = self.slack / shrinkage + self.rounding * drift
             margin += 4 * sqrt(self.solver.check.worst * objective / self.fit.problem.rate)
         else:
             margin = self.slack + 2 * self.solver.check.error(self.fit)

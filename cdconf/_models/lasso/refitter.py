@@ -43,6 +43,7 @@ class TrainedLasso:
         plan: Plan,
         penalty: Penalty,
         gram_limit: int | None,
+        pivot: bool,
     ) -> None:
         self.solver = solver = _core.Solver(columns, gram_limit=gram_limit)
         plain = penalty.problem(columns, plan.y, plan.spread, refit=False)
@@ -53,22 +54,23 @@ class TrainedLasso:
         self.converged, self.n_rounds = solver.converged, solver.n_rounds
 
         solver.train(penalty.for_refits().problem(columns, plan.y_fitted, plan.spread, refit=True))
-        solver.prepare_forks()
+        solver.prepare_forks(pivot=pivot and plan.method.has_grid)
         self.dual = None if penalty.alpha else self._dual_point(columns, plan, penalty)
 
     def _dual_point(self, columns: _core.Columns, plan: Plan, penalty: Penalty) -> _core.DualPoint:
         """Any residuals give a valid bound on sigma, so a rough fit will do."""
         alpha = self.solver.penalty / (len(plan.y) + 1) / 2
-        light = replace(penalty, alpha=alpha, refit_rate=0.0, tol=1e-3, max_iter=20)
+        light = replace(penalty, alpha=alpha, refit_rate=0.0, tol=1e-6, max_iter=40)
         solver = self.solver.fork()
         solver.train(light.problem(columns, plan.y_fitted, plan.spread, refit=True))
         return _core.DualPoint(solver)
 
 
 class LassoRefitter(Refitter):
-    """`skip=False` solves every cell, and `gram_limit=0` does without Gram matrices.
+    """Tests switch off its shortcuts, to compare against.
 
-    Tests compare the shortcuts against these.
+    `skip=False` solves and ranks every cell in full, `pivot=False` leaves every refit to coordinate
+    descent, and `gram_limit=0` does without Gram matrices.
     """
 
     prefers = "threads"
@@ -80,6 +82,7 @@ class LassoRefitter(Refitter):
         penalty: Penalty,
         *,
         skip: bool = True,
+        pivot: bool = True,
         gram_limit: int | None = None,
     ) -> None:
         self.design, self.plans, self.penalty, self.skip = design, plans, penalty, skip
@@ -87,7 +90,9 @@ class LassoRefitter(Refitter):
             VALUES_PER_CHUNK // (design.n_rows + len(design.pivot)) + 1, MOST_ROWS_PER_CHUNK
         )
         columns = _core.Columns(design)
-        self.fits = [TrainedLasso(design, columns, plan, penalty, gram_limit) for plan in plans]
+        self.fits = [
+            TrainedLasso(design, columns, plan, penalty, gram_limit, pivot) for plan in plans
+        ]
         self._leverage_root = None if plans[0].method.has_grid else leverage_root(design)
 
     def predict(self, X: Table, target: int) -> Floats:

@@ -4,23 +4,29 @@ cimport cython
 from libc.math cimport copysign, sqrt
 
 from cdconf._utils.runtime cimport Owner, clear, copy_square, roomy_stride
-from cdconf._utils.vectors cimport add_outer, add_scaled, combine, dot, project
+from cdconf._utils.vectors cimport accumulate, add_outer, combine, dot, project
+
+cdef enum:
+    ROOT_ROWS_AT_ONCE = 16  # read twice, while they are in cache
 
 
 @cython.final
 cdef class Root(Owner):
     """A square F with F B F' = I.
 
-    A solve with B is then two products, and each change to B takes quadratic time.
+    A solve with B is then two products, and each change to B takes quadratic time. F is lower
+    triangular for as long as B has only gained columns.
     """
 
     cdef Py_ssize_t size, stride, most
+    cdef bint triangular
     cdef double* rows
     cdef double* first
     cdef double* second
 
     def __init__(self, Py_ssize_t most):
         self.most, self.first, self.second = most, self.doubles(most), self.doubles(most)
+        self.empty()
 
     cdef int reserve(self, Py_ssize_t size) except -1 nogil:
         cdef Py_ssize_t stride
@@ -31,21 +37,31 @@ cdef class Root(Owner):
         return 0
 
     cdef inline void empty(self) noexcept nogil:
-        self.size = 0
+        self.size, self.triangular = 0, True
 
     cdef int assign(self, Root other) except -1 nogil:
         self.empty()
         self.reserve(other.size)
         copy_square(other.size, other.rows, other.stride, self.rows, self.stride)
-        self.size = other.size
+        self.size, self.triangular = other.size, other.triangular
         return 0
 
-    cdef void solve(self, const double* vector, double* out) noexcept nogil:
-        """out = inv(B) @ vector. It leaves F @ vector in `first`."""
-        cdef Py_ssize_t k = self.size
-        clear(k, self.first)
-        project(k, k, self.rows, self.stride, NULL, vector, self.first)
-        combine(k, k, self.rows, self.stride, NULL, self.first, out)
+    cdef inline void solve(self, const double* vector, double* out) noexcept nogil:
+        """out = inv(B) @ vector"""
+        self.solve_through(vector, self.first, out)
+
+    cdef void solve_through(self, const double* vector, double* half, double* out) noexcept nogil:
+        """The same, with half = F @ vector. It changes no field, so threads can share a root."""
+        cdef Py_ssize_t start = 0, count, length, k = self.size, stride = self.stride
+        cdef const double* rows
+        clear(k, half)
+        clear(k, out)
+        while start < k:
+            count, rows = min(ROOT_ROWS_AT_ONCE, k - start), self.rows + start * stride
+            length = start + count if self.triangular else k
+            project(count, length, rows, stride, NULL, vector, half + start)
+            accumulate(count, length, rows, stride, NULL, half + start, out)
+            start += count
 
     cdef int append(self, const double* solved, double curvature) except -1 nogil:
         """B gains a last column: Gram-Schmidt.
@@ -81,7 +97,7 @@ cdef class Root(Owner):
         add_outer(
             last, last, -1 / (length * normal[last]), normal, self.second, self.rows, self.stride
         )
-        self.size = last
+        self.size, self.triangular = last, False
 
     cdef void add_square(self, double multiple, const double* vector) noexcept nogil:
         """B += multiple * outer(vector, vector), which must leave it positive definite."""
@@ -93,3 +109,4 @@ cdef class Root(Owner):
             k, k, -multiple / (growth * (growth + 1)), self.first, self.second, self.rows,
             self.stride,
         )
+        self.triangular = False

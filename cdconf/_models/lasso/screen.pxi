@@ -1,113 +1,203 @@
 # The optimality check of the features outside the working set.
-# Uses columns.pxi and fit.pxi.
+# Uses columns.pxi, fit.pxi, rough.pxi and watch.pxi.
 
 cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
 
 from cdconf._conformal.quantile cimport select
 from cdconf._models.lasso.optimality cimport find_least_room, find_negatives
-from cdconf._utils.runtime cimport Owner, copy
-from cdconf._utils.vectors cimport add_scaled, dot
+from cdconf._utils.runtime cimport Owner, clear, copy
+from cdconf._utils.vectors cimport add_scaled, dot, subtract
+
+
+# How far the errors may move between surveys, in their own root mean square, and how far the
+# test row's residual may, in their norm. Any values are safe.
+cdef double SURVEY_RADIUS = 0.5
+cdef double SURVEY_PLAY = 0.1
 
 
 @cython.final
 cdef class Screen(Owner):
-    """Remembers each outside feature's gradient, and recomputes only those that could matter.
+    """A *survey* lists the features that could enter while the fit stays near where it is.
 
-    A gradient is column @ errors, so it has moved by at most the column's norm times the
-    distance that the errors have travelled since it was computed.
+    Until the fit leaves that neighbourhood, only this `WatchList` is checked. Surveys age their
+    gradients as it does, by the distance between surveys, and refresh them roughly if they can.
     """
 
     cdef Columns columns
+    cdef RoughColumns rough  # or None
+    cdef WatchList watch
     cdef double* gradient  # by feature
-    cdef double* computed_at  # by feature: `travelled` at the time; infinite once admitted
-    cdef double* errors
+    cdef double* computed_at  # by feature: `travelled` then, less its error; infinite if admitted
     cdef double travelled
+    cdef Viewpoint now, surveyed
+    cdef double size  # what the fit was divided by
+    cdef double distance  # from `surveyed` to `now`
+    cdef double radius, play  # of the neighbourhood; negative if there is none
     cdef Py_ssize_t* suspects
     cdef double* values
-    cdef double* ordered
+    cdef double* spare
+    cdef double* moved  # by training row
+    cdef double* shorts
+    # Exact gradients at some errors, or NULL. A rough product's error is in proportion to its
+    # vector, so it is taken with the difference from those.
+    cdef const double* base_gradient
+    cdef const double* base_errors
+    cdef bint is_exact  # whether this could be another's base
 
-    def __init__(self, Columns columns):
-        self.columns = columns
-        self.gradient, self.computed_at = self.zeros(columns.p), self.zeros(columns.p)
-        self.values, self.ordered = self.doubles(columns.p), self.doubles(columns.p)
-        self.suspects = self.indices(columns.p)
-        self.errors = self.zeros(columns.n)
+    def __init__(self, Columns columns, RoughColumns rough):
+        cdef Py_ssize_t n = columns.n, p = columns.p
+        self.columns, self.rough, self.watch = columns, rough, WatchList(columns)
+        self.gradient, self.computed_at = self.zeros(p), self.zeros(p)
+        self.suspects, self.values, self.spare = self.indices(p), self.doubles(p), self.doubles(p)
+        self.now.errors, self.surveyed.errors = self.zeros(n), self.zeros(n)
+        self.moved = self.doubles(n)
+        self.shorts = self.zeros(0 if rough is None else 8 * rough.blocks)
 
     cdef void assign(self, Screen other) noexcept nogil:
         copy(self.columns.p, other.gradient, self.gradient)
         copy(self.columns.p, other.computed_at, self.computed_at)
-        copy(self.columns.n, other.errors, self.errors)
+        copy(self.columns.n, other.surveyed.errors, self.surveyed.errors)
         self.travelled = other.travelled
+        self.base_gradient = other.gradient if other.is_exact else NULL
+        self.base_errors = other.surveyed.errors
+        self.stop_watching()
 
-    cdef inline double least_room(self, Fit fit, Py_ssize_t feature) noexcept nogil:
-        """The least that an outside feature's pull can be below its threshold."""
-        return (
-            fit.penalty * fit.row.full_unit[feature]
-            - fabs(self.gradient[feature] + fit.row.full_x[feature] * fit.residual)
-            - self.columns.norm[feature] * (self.travelled - self.computed_at[feature])
-        )
-
-    cdef void follow(self, Fit fit) noexcept nogil:
-        add_scaled(self.columns.n, -1, fit.errors, self.errors)
-        self.travelled += sqrt(dot(self.columns.n, self.errors, self.errors))
-        copy(self.columns.n, fit.errors, self.errors)
-
-    cdef int recompute(self, Fit fit, Py_ssize_t count) except -1 nogil:
-        """Bring the gradients of `suspects[:count]` up to date."""
-        cdef Py_ssize_t i
-        self.columns.project(count, self.suspects, self.errors, self.values)
-        for i in range(count):
-            self.gradient[self.suspects[i]] = self.values[i]
-            self.computed_at[self.suspects[i]] = self.travelled
-        return fit.work.count_work(count * self.columns.n + 8 * self.columns.p)
+    cdef inline void stop_watching(self) noexcept nogil:
+        self.radius = self.play = -1
 
     cdef Py_ssize_t admit_violators(self, Fit fit) except -1 nogil:
         """Move the worst violators into the working set; return how many. Needs `fit.errors`."""
-        cdef Py_ssize_t i, j, count, violators = 0
-        cdef double excess
+        cdef Py_ssize_t i, j, count
         self.follow(fit)
-        find_least_room(
-            self.columns.p, self.gradient, fit.row.full_x, fit.residual, &self.columns.norm[0],
-            self.travelled, self.computed_at, fit.row.full_unit, fit.penalty, self.values,
-        )
-        count = find_negatives(self.columns.p, self.values, self.suspects)
-        self.recompute(fit, count)
+        if not (
+            self.distance <= self.radius
+            and fabs(self.now.residual - self.surveyed.residual) <= self.play
+        ):
+            self.survey(fit)
+        count = self.watch.find_violators(self.now)
+        for i in range(count):
+            j = self.watch.places[i]
+            self.values[i] = -self.watch.room[j] / fit.row.tolerance_of(
+                self.watch.feature[j], fit.penalty
+            )
+        # Correlated features violate together, and the worst few often settle the rest.
+        count = self.keep_best(count, 16 + fit.support.size // 2, self.watch.places)
         for i in range(count):
             j = self.suspects[i]
-            excess = -self.least_room(fit, j)
-            if excess > 0:
-                self.suspects[violators] = j
-                self.values[violators] = excess / fit.row.tolerance_of(j, fit.penalty)
-                violators += 1
-        # Correlated features violate together, and the worst few often settle the rest.
-        return self.admit_best(fit, violators, 16 + fit.support.size // 2)
+            self.admit(fit, self.watch.feature[j], self.watch.gradient[j])
+            self.watch.drop(j)
+        return count
 
     cdef int admit_nearest(self, Fit fit, Py_ssize_t most) except -1 nogil:
-        """Update every outside gradient, and admit the features nearest to entering."""
+        """Update every outside gradient exactly, and admit the features nearest to entering."""
         cdef Py_ssize_t i, j, count = 0
         self.follow(fit)
+        self.mark_survey()
         for j in range(self.columns.p):
             self.suspects[count] = j
             count += fit.work.slot[j] < 0
-        self.recompute(fit, count)
+        self.refresh(fit, count, False)
+        self.is_exact = True
         for i in range(count):
             self.values[i] = fabs(self.values[i]) / fit.row.full_unit[self.suspects[i]]
-        self.admit_best(fit, count, most)
+        for i in range(self.keep_best(count, most, self.suspects)):
+            self.admit(fit, self.suspects[i], self.gradient[self.suspects[i]])
         return 0
 
-    cdef Py_ssize_t admit_best(self, Fit fit, Py_ssize_t count, Py_ssize_t most) noexcept nogil:
-        """Admit up to `most` of `suspects[:count]`, those with the largest `values`."""
-        cdef Py_ssize_t i, admitted = 0
-        cdef double least = -INFINITY
-        if count == 0 or most <= 0:
-            return 0
-        if count > most:
-            copy(count, self.values, self.ordered)
-            least = select(self.ordered, 0, count, count - most)
+    cdef const double* least_rooms(self, Fit fit) noexcept nogil:
+        """By feature: the least that an outside pull can be below a fixed penalty's threshold."""
+        cdef Py_ssize_t place
+        self.find_rooms(fit, self.distance, 0)
+        for place in range(self.watch.size):
+            self.values[self.watch.feature[place]] = self.watch.room[place]
+        return self.values
+
+    cdef void follow(self, Fit fit) noexcept nogil:
+        cdef Py_ssize_t n = self.columns.n
+        self.size = fit.penalty if fit.problem.rate > 0 and fit.penalty > 0 else 1
+        clear(n, self.moved)
+        add_scaled(n, 1 / self.size, fit.errors, self.moved)
+        self.now.errors, self.moved = self.moved, self.now.errors
+        self.now.residual, self.now.penalty = fit.residual / self.size, fit.penalty / self.size
+        add_scaled(n, -1, self.now.errors, self.moved)
+        self.watch.travel(sqrt(dot(n, self.moved, self.moved)))
+        subtract(n, self.now.errors, self.surveyed.errors, 0, self.moved)
+        self.distance = sqrt(dot(n, self.moved, self.moved))
+
+    cdef void mark_survey(self) noexcept nogil:
+        self.travelled += self.distance
+        copy(self.columns.n, self.now.errors, self.surveyed.errors)
+        self.surveyed.residual, self.distance = self.now.residual, 0
+        self.watch.empty()
+        self.is_exact = False
+        self.stop_watching()
+
+    cdef int survey(self, Fit fit) except -1 nogil:
+        cdef Py_ssize_t i, j, count, n = self.columns.n
+        cdef const double* x = fit.row.full_x
+        cdef const double* unit = fit.row.full_unit
+        cdef const double* norm = &self.columns.norm[0]
+        cdef Viewpoint now = self.now
+        cdef double age, length = sqrt(dot(n, now.errors, now.errors))
+        cdef double radius = SURVEY_RADIUS * length / sqrt(n), play = SURVEY_PLAY * length
+        self.mark_survey()
+        self.radius, self.play = radius, play
+        self.find_rooms(fit, radius, play)
+        count = find_negatives(self.columns.p, self.values, self.suspects)
+        self.refresh(fit, count, self.rough is not None)
         for i in range(count):
-            if not self.values[i] < least and admitted < most:
-                fit.admit(self.suspects[i], self.gradient[self.suspects[i]])
-                self.computed_at[self.suspects[i]] = INFINITY
-                admitted += 1
-        return admitted
+            j = self.suspects[i]
+            age = self.travelled - self.computed_at[j]
+            if unit[j] * now.penalty < (
+                fabs(self.values[i] + x[j] * now.residual) + fabs(x[j]) * play
+                + norm[j] * (age + radius)
+            ):
+                self.watch.add(fit.row, j, self.values[i], age)
+        return 0
+
+    cdef inline void find_rooms(self, Fit fit, double radius, double play) noexcept nogil:
+        find_least_room(
+            self.columns.p, self.gradient, fit.row.full_x, self.now.residual, play,
+            &self.columns.norm[0], self.travelled + radius, self.computed_at, fit.row.full_unit,
+            self.now.penalty, self.values,
+        )
+
+    cdef int refresh(self, Fit fit, Py_ssize_t count, bint roughly) except -1 nogil:
+        """Bring the gradients of `suspects[:count]` up to date, and leave them in `values`."""
+        cdef Py_ssize_t i
+        cdef const Py_ssize_t* suspects = self.suspects
+        cdef double* errors = self.spare
+        if roughly and self.base_gradient:
+            subtract(self.columns.n, self.now.errors, self.base_errors, 0, self.moved)
+            self.rough.project(count, suspects, self.moved, self.shorts, self.values, errors)
+            for i in range(count):
+                self.values[i] += self.base_gradient[suspects[i]]
+        elif roughly:
+            self.rough.project(count, suspects, self.now.errors, self.shorts, self.values, errors)
+        else:
+            self.columns.project(count, suspects, self.now.errors, self.values)
+            clear(count, errors)
+        for i in range(count):
+            self.gradient[suspects[i]] = self.values[i]
+            self.computed_at[suspects[i]] = self.travelled - errors[i]
+        return fit.work.count_work(count * self.columns.n + 8 * self.columns.p)
+
+    cdef Py_ssize_t keep_best(
+        self, Py_ssize_t count, Py_ssize_t most, const Py_ssize_t* items
+    ) noexcept nogil:
+        """Put up to `most` of `items` in `suspects`, those with the largest `values`."""
+        cdef Py_ssize_t i, kept = 0
+        cdef double least = -INFINITY
+        if count > most > 0:
+            copy(count, self.values, self.spare)
+            least = select(self.spare, 0, count, count - most)
+        for i in range(count):
+            if not self.values[i] < least and kept < most:
+                self.suspects[kept] = items[i]
+                kept += 1
+        return kept
+
+    cdef inline void admit(self, Fit fit, Py_ssize_t feature, double gradient) noexcept nogil:
+        fit.admit(feature, gradient * self.size)
+        self.computed_at[feature] = INFINITY

@@ -1,5 +1,6 @@
 # The solver: a step along the current piece, coordinate descent, and the optimality check.
-# Uses check.pxi, descent.pxi, exchange.pxi, fit.pxi, newton.pxi, screen.pxi and working_set.pxi.
+# Uses check.pxi, descent.pxi, exchange.pxi, fit.pxi, newton.pxi, pivots.pxi, rough.pxi,
+# screen.pxi, tableau.pxi and working_set.pxi.
 
 cimport cython
 from libc.math cimport fabs, isfinite, sqrt
@@ -31,7 +32,10 @@ cdef class Solver:
     cdef Newton newton
     cdef ColumnDescent descent
     cdef Screen screen
-    cdef readonly Py_ssize_t n_solves, n_rounds
+    cdef Tableau tableau  # of a trained solver, if its forks can use `Pivots`
+    cdef Pivots pivots  # of such a fork
+    cdef bint pivoting  # since the last `restart`
+    cdef readonly Py_ssize_t n_solves, n_rounds, n_descents
     cdef readonly bint converged  # in the last solve
 
     def __init__(self, Columns columns not None, *, Solver origin=None, gram_limit=None):
@@ -43,7 +47,12 @@ cdef class Solver:
                 gram_limit = max(LEAST_GRAM_LIMIT, int(sqrt(columns.values.shape[0])))
             self.work = WorkingSet(columns, None, gram_limit)
         self.fit, self.check, self.newton = Fit(self.work), Check(columns.p), Newton(columns.p)
-        self.descent, self.screen = ColumnDescent(columns), Screen(columns)
+        self.descent = ColumnDescent(columns)
+        if origin is not None:
+            self.screen = Screen(columns, origin.screen.rough)
+        else:
+            wide = columns.p > SMALL_WORKING_SET
+            self.screen = Screen(columns, rough_copy(columns) if wide else None)
 
     @property
     def penalty(self):
@@ -54,7 +63,10 @@ cdef class Solver:
             raise ValueError("Only a trained solver can be forked.")
         cdef Solver fork = Solver(self.columns, origin=self)
         fork.fit.pose(self.fit.problem)
-        fork.set_row(NULL)
+        if self.tableau is not None:
+            fork.pivots = Pivots(self.tableau, fork.fit, fork.check, fork.screen)
+        fork.fit.take_row(NULL, self.fit)
+        fork.go_back()
         return fork
 
     def train(self, Problem problem not None):
@@ -62,10 +74,12 @@ cdef class Solver:
         if problem.columns is not self.columns:
             raise ValueError("problem must be on this solver's columns.")
         self.fit.pose(problem)
+        self.tableau, self.pivoting = None, False
         with nogil:
+            self.screen.stop_watching()
             self.fit.take_row(NULL, self.fit)
-            self.fit.recompute()
             rebuild_support(self.fit)
+            self.fit.recompute()
             if self.work.size == 0:
                 self.screen.admit_nearest(self.fit, SMALL_WORKING_SET)
                 self.work.extend_gram()
@@ -74,8 +88,11 @@ cdef class Solver:
             if self.converged:
                 self.solve(0)
 
-    def prepare_forks(self):
-        """Admit the features that refits are likely to need, so that forks share their Gram."""
+    def prepare_forks(self, *, bint pivot):
+        """Admit the features that refits are likely to need, so that forks share their Gram.
+
+        With `pivot`, their refits may leave `fit.support` stale, so they cannot follow a `Path`.
+        """
         cdef Py_ssize_t size = min(
             SLOTS_PER_COEFFICIENT * self.fit.support.size, self.work.limit * 3 // 4
         )
@@ -84,6 +101,8 @@ cdef class Solver:
             self.fit.find_errors()
             self.screen.admit_nearest(self.fit, size - self.work.size)
             self.work.extend_gram()
+        if pivot and self.converged and self.work.has_gram() and self.fit.problem.l2 == 0:
+            self.tableau = Tableau(self.fit)
 
     def coefficients(self):
         cdef Py_ssize_t slot
@@ -105,16 +124,29 @@ cdef class Solver:
     cdef int set_row(self, const double* values) except -1 nogil:
         """Take a new test row, in a fork."""
         self.fit.take_row(values, self.origin.fit)
-        return self.restart()
+        self.go_back()
+        if self.pivots is not None:
+            self.pivots.begin_row()
+        return self.begin()
 
     cdef int restart(self) except -1 nogil:
         """Go back to the trained coefficients, at the trial value that they predict."""
+        self.go_back()
+        return self.begin()
+
+    cdef void go_back(self) noexcept nogil:
         self.fit.go_back(self.origin.fit)
         self.check.assign(self.origin.check)
-        self.newton.restart()
         self.converged = self.origin.converged
         if self.work.size < self.columns.p:
             self.screen.assign(self.origin.screen)
+
+    cdef int begin(self) except -1 nogil:
+        self.pivoting = self.pivots is not None and self.pivots.restart()
+        return 0 if self.pivoting else self.begin_descent()
+
+    cdef int begin_descent(self) except -1 nogil:
+        self.newton.restart()
         if self.fit.problem.standardize and self.fit.problem.l2 > 0:
             # The test row has changed the units, so the ridge and with it the root.
             return rebuild_support(self.fit)
@@ -129,6 +161,13 @@ cdef class Solver:
     cdef int solve(self, double trial) except -1 nogil:
         """Refit at a centred trial value, from wherever the last solve ended."""
         self.n_solves += 1
+        if self.pivoting:
+            if self.pivots.solve(trial):
+                return 0
+            self.pivoting = False
+            self.go_back()
+            self.begin_descent()
+        self.n_descents += 1
         self.fit.move_to(trial)
         self.converged = self.descend(self.fit, self.fit.support)
         return 0
@@ -138,7 +177,7 @@ cdef class Solver:
         cdef Py_ssize_t rounds = 0, stalls = 0, changes = -1
         cdef bint settled = False
         while True:
-            if self.work.has_gram():
+            if support.solves_directly():
                 while self.newton.take_step(fit, support):
                     pass
             elif settled:
@@ -150,11 +189,11 @@ cdef class Solver:
                 return False
             rounds += 1
             self.n_rounds += 1
-            if self.work.has_gram():
+            if support.solves_directly():
                 descend_on_gram(fit, self.check)
                 # Rounds that change no sign and still fail suggest a root worn by updates.
                 stalls += support.changes == changes
-                if stalls == ROUNDS_BETWEEN_REBUILDS:
+                if stalls == ROUNDS_BETWEEN_REBUILDS or support.has_outgrown_root():
                     rebuild_support(fit)
                     stalls = 0
                 changes = support.changes

@@ -1,5 +1,5 @@
 # The features with nonzero coefficients, and linear systems in their Gram block.
-# Uses root.pxi, row.pxi and working_set.pxi.
+# Uses root.pxi, row.pxi, woodbury.pxi and working_set.pxi.
 
 cimport cython
 from libc.math cimport INFINITY
@@ -22,7 +22,8 @@ cdef enum:
 cdef class Support(Owner):
     """The slots in use, and solves with B = gram[slots, slots] + diag(ridge) + row_share * x x'.
 
-    With a Gram matrix it keeps a `Root` of B. Without one it uses conjugate gradients.
+    With a Gram matrix it keeps a `Root` of B, and without one it uses conjugate gradients. But an
+    elastic net with more slots in use than there are rows goes through `Woodbury`.
 
     `row_share` starts at 0, which leaves the test row x out, so that every test row starts from
     the same root. It becomes positive once only the test row keeps the columns independent,
@@ -32,6 +33,8 @@ cdef class Support(Owner):
     cdef WorkingSet work
     cdef Row row
     cdef Root root
+    cdef Woodbury woodbury
+    cdef bint by_rows  # whether that is in use
     cdef double row_share
     cdef Py_ssize_t size
     cdef Py_ssize_t changes  # rises whenever B, its root or a coefficient's sign does
@@ -45,22 +48,40 @@ cdef class Support(Owner):
     def __init__(self, Row row):
         cdef Py_ssize_t p = row.columns.p
         self.work, self.row, self.root = row.work, row, Root(p)
+        self.woodbury = Woodbury(row)
         self.slots, self.combination = self.indices(p), self.doubles(p)
         self.first, self.second, self.third = self.doubles(p), self.doubles(p), self.doubles(p)
 
+    cdef inline bint solves_directly(self) noexcept nogil:
+        return self.by_rows or self.work.has_gram()
+
+    cdef inline bint has_outgrown_root(self) noexcept nogil:
+        return not self.by_rows and self.woodbury.suits(self.size)
+
     cdef int assign(self, Support other) except -1 nogil:
         self.empty()
-        if self.work.has_gram():
-            self.root.assign(other.root)
+        self.size, self.by_rows = other.size, other.by_rows
         memcpy(self.slots, other.slots, other.size * sizeof(Py_ssize_t))
-        self.size = other.size
-        return 0
+        if self.by_rows:
+            return self.woodbury.assign(other.woodbury)
+        return self.root.assign(other.root) if self.work.has_gram() else 0
 
     cdef void empty(self) noexcept nogil:
         self.root.empty()
-        self.size = 0
-        self.row_share = 0
+        self.size, self.row_share, self.by_rows = 0, 0, False
         self.changes += 1
+
+    cdef int fill_by_rows(self, const double* coef) except -1 nogil:
+        """When empty, take every nonzero coefficient if `Woodbury` suits them; return whether."""
+        cdef Py_ssize_t slot, count = 0
+        for slot in range(self.work.size):
+            if coef[slot] != 0:
+                self.slots[count] = slot
+                count += 1
+        if self.woodbury.suits(count):
+            self.woodbury.build(count, self.slots)
+            self.size, self.by_rows = count, True
+        return self.by_rows
 
     cdef inline void note_sign_change(self) noexcept nogil:
         self.changes += 1
@@ -68,7 +89,9 @@ cdef class Support(Owner):
     cdef int add(self, Py_ssize_t slot) except -1 nogil:
         """Add `slot`, unless it is dependent; return whether. Either way it follows `slots`."""
         self.slots[self.size] = slot
-        if self.work.has_gram():
+        if self.by_rows:
+            self.woodbury.change(slot, 1)
+        elif self.work.has_gram():
             if not self.find_combination(slot):
                 return False
             self.root.append(self.combination, self.curvature)
@@ -81,7 +104,9 @@ cdef class Support(Owner):
         cdef Py_ssize_t position = 0
         while self.slots[position] != slot:
             position += 1
-        if self.work.has_gram():
+        if self.by_rows:
+            self.woodbury.change(slot, -1)
+        elif self.work.has_gram():
             self.root.remove(position)
         self.size -= 1
         self.slots[position] = self.slots[self.size]
@@ -155,6 +180,8 @@ cdef class Support(Owner):
 
     cdef int solve(self, const double* vector, double* out) except -1 nogil:
         """out = inv(B) @ vector"""
+        if self.by_rows:
+            return self.woodbury.solve(self.size, self.slots, vector, out)
         if not self.work.has_gram():
             return self.solve_by_conjugate_gradients(vector, out)
         self.root.solve(vector, out)

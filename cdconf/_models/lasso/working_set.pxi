@@ -115,6 +115,15 @@ cdef class WorkingSet(Owner):
         self.columns.combine(count, self.chosen, multiples, out)
         return self.count_work((count + 8) * self.columns.n)
 
+    cdef void project(
+        self, Py_ssize_t count, const Py_ssize_t* slots, const double* vector, double* out
+    ) noexcept nogil:
+        """out = X[:, slots].T @ vector"""
+        cdef Py_ssize_t i
+        for i in range(count):
+            self.chosen[i] = self.feature[slots[i]]
+        self.columns.project(count, self.chosen, vector, out)
+
     cdef const double* gram_row(self, Py_ssize_t slot) noexcept nogil:
         """Valid until the next call."""
         if self.stores_gram():
@@ -131,7 +140,8 @@ cdef class WorkingSet(Owner):
         self, Py_ssize_t count, const Py_ssize_t* slots, const double* multiples, double* out
     ) except -1 nogil:
         """out = gram[:, slots] @ multiples"""
-        if self.stores_gram():
+        cdef double through_columns = <double>self.columns.n * (count + self.size)
+        if self.stores_gram() and <double>count * self.size <= through_columns:
             combine(count, self.size, self.gram, self.stride, slots, multiples, out)
             return self.count_work(4 * (count + 8) * self.size)
         self.combine(count, slots, multiples, self.column)

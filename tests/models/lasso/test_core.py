@@ -80,7 +80,9 @@ def bytes_allocated():
 
 
 @pytest.mark.skipif(
-    not hasattr(ctypes.CDLL(None), "mallinfo2") or "asan" in os.environ.get("LD_PRELOAD", ""),
+    sys.platform != "linux"
+    or not hasattr(ctypes.CDLL(None), "mallinfo2")
+    or "asan" in os.environ.get("LD_PRELOAD", ""),
     reason="needs glibc's allocator",
 )
 @pytest.mark.parametrize("options", [{"alpha": "scaled"}, {"alpha": 0.4, "method": "exact"}])

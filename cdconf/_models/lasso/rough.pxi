@@ -1,0 +1,79 @@
+# Gradients from a copy of the columns at one byte an entry, with a bound on their error.
+# Uses columns.pxi.
+
+cimport cython
+from libc.math cimport sqrt
+from libc.stdint cimport INT16_MAX, INT32_MAX, int8_t, int16_t
+
+from cdconf._utils.runtime cimport Owner
+from cdconf._utils.vectors cimport dot
+
+
+cdef extern from "_models/lasso/rough.h" nogil:
+    double largest_size(Py_ssize_t length, const double* values)
+    void round_to_bytes(Py_ssize_t length, const double* values, double multiple, int8_t* out)
+    void round_to_shorts(Py_ssize_t length, const double* values, double multiple, int16_t* out)
+    void project_bytes(
+        Py_ssize_t count, Py_ssize_t blocks, const int8_t* matrix, const Py_ssize_t* index,
+        const int16_t* vector, double* out,
+    )
+
+cdef enum:
+    LARGEST_BYTE = 127
+    # Shorter columns gain nothing, and longer ones leave too few digits in a 32-bit sum.
+    LEAST_ROUGH_ROWS = 24
+    MOST_ROUGH_ROWS = 16_384
+
+
+@cython.final
+cdef class RoughColumns(Owner):
+    """Column j is `step[j]` times whole numbers, but for an error of `share[j]` of its norm.
+
+    It never changes once built, so threads share it.
+    """
+
+    cdef Py_ssize_t n, blocks  # of 32 entries, padded with zeros
+    cdef int8_t* entries
+    cdef double* step
+    cdef double* share
+    cdef double half_step_norm  # of n rounding errors, at most, in steps
+
+    def __init__(self, Columns columns):
+        cdef Py_ssize_t j, n = columns.n, p = columns.p
+        cdef const double* column
+        self.n, self.blocks, self.half_step_norm = n, (n + 31) // 32, 0.501 * sqrt(n)
+        self.entries = <int8_t*>self.zeros(4 * self.blocks * p)
+        self.step, self.share = self.zeros(p), self.zeros(p)
+        with nogil:
+            for j in range(p):
+                if columns.norm[j] > 0:
+                    column = columns.dense() + j * n
+                    self.step[j] = largest_size(n, column) / LARGEST_BYTE
+                    self.share[j] = self.half_step_norm * self.step[j] / columns.norm[j]
+                    round_to_bytes(n, column, 1 / self.step[j], self.entries + 32 * self.blocks * j)
+
+    cdef void project(
+        self, Py_ssize_t count, const Py_ssize_t* features, const double* vector, void* scratch,
+        double* out, double* error,
+    ) noexcept nogil:
+        """out = X[:, features].T @ vector, each within `error` times its column's norm.
+
+        `scratch` is `32 * blocks` shorts, zero beyond the first n.
+        """
+        cdef Py_ssize_t i, n = self.n
+        cdef double largest = min(INT32_MAX // (LARGEST_BYTE * n), INT16_MAX) - 1
+        cdef double step = max(largest_size(n, vector), 1e-290) / largest
+        cdef double own_error = self.half_step_norm * step
+        cdef double length = sqrt(dot(n, vector, vector)) + own_error
+        round_to_shorts(n, vector, 1 / step, <int16_t*>scratch)
+        project_bytes(count, self.blocks, self.entries, features, <int16_t*>scratch, out)
+        for i in range(count):
+            out[i] *= step * self.step[features[i]]
+            error[i] = own_error + length * self.share[features[i]]
+
+
+cdef RoughColumns rough_copy(Columns columns):
+    """None where it would not pay."""
+    if columns.sparse or not LEAST_ROUGH_ROWS <= columns.n <= MOST_ROUGH_ROWS:
+        return None
+    return RoughColumns(columns)
