@@ -18,6 +18,7 @@ from cdconf._models.protocol import Effort
 from cdconf._sets import PredictionSets
 from cdconf._utils.checks import check_magnitude, check_responses
 from cdconf._utils.chunks import run_in_chunks
+from cdconf._utils.dates import check_units, date_dtypes
 from cdconf._utils.memory import check_memory
 from cdconf._utils.tables import count_rows, take_rows
 from cdconf._utils.types import Floats, Table
@@ -281,6 +282,8 @@ class ConformalBase(FittedEstimator):
             )
         responses = check_responses("y", y, count_rows(X))
         check_magnitude("y", responses)
+        if date_dtypes(np.asarray(y)):  # numbers are in the units of the answers
+            check_units("y", np.asarray(y), self._dates_in_y)
         standing = self._procedure.calibration.standing_of(count_rows(X), strata, shift_weight)
         parts = self._run(Procedure.p_values, X, standing, lambda rows: (responses[rows], scores))
         return np.concatenate(parts)

@@ -24,6 +24,7 @@ from cdconf._utils.checks import (
     refusal,
 )
 from cdconf._utils.chunks import check_jobs
+from cdconf._utils.dates import date_dtypes
 from cdconf._utils.storage import FORMAT, upgraded
 from cdconf._utils.tables import count_rows
 from cdconf._utils.types import Floats, Table
@@ -53,7 +54,10 @@ class FittedEstimator(RegressorMixin, BaseEstimator, metaclass=ABCMeta):  # type
     target_transform: str | None
     _procedure: Procedure
     _refitter_class: ClassVar[type[Refitter]]
-    _added_in_format_2: ClassVar[Mapping[str, Any]] = {"target_transform": None}
+    _added_in_format_2: ClassVar[Mapping[str, Any]] = {
+        "target_transform": None,
+        "_dates_in_y": None,
+    }
 
     @abstractmethod
     def _check_training_rows(self, X: Table) -> Table:
@@ -136,6 +140,7 @@ class FittedEstimator(RegressorMixin, BaseEstimator, metaclass=ABCMeta):  # type
         check_sparse_indices(X)
         X = self._check_training_rows(X)
         responses = self._check_training_responses(y, count_rows(X))
+        self._dates_in_y: dict[int, str] | None = date_dtypes(np.asarray(y))
         calibration = Calibration.check(len(responses), strata, shift_weight)
         stretches = Stretches.of(self.target_transform, responses)
         targets = [Target(each, each.checked("y", responses)) for each in stretches.transforms]

@@ -116,6 +116,7 @@ class ConformalLasso(ConformalBase):
     _added_in_format_2: ClassVar[Mapping[str, Any]] = {
         **ConformalBase._added_in_format_2,
         "_other_labels": None,
+        "_dates_in_X": None,
     }
 
     def __init__(

@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cdconf._utils.checks import as_floats, check_responses
+from cdconf._utils.dates import CONVERT, date_dtypes
 from cdconf._utils.types import Floats, Indices
+from cdconf._utils.warn import warn
 
 _ROWS_SHOWN = 10
 _INTERVALS_SHOWN = 4
@@ -118,6 +120,8 @@ class PredictionSets:
         array([ True, False])
         """
         values = as_floats("y", y)
+        if date_dtypes(np.asarray(y)):
+            warn(f"y holds dates or durations, and sets do not know their own unit. {CONVERT}")
         if values.ndim == 0:
             values = np.full(len(self), values)
         values = check_responses("y", values, len(self))

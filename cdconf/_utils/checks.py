@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn.utils import check_random_state
 
-from cdconf._utils.dates import find_dates, refuse_dates
+from cdconf._utils.dates import are_counts, find_dates, refuse_dates
 from cdconf._utils.types import Floats, Seed
 
 # Between these, squares and their sums stay well inside float64.
@@ -77,7 +77,7 @@ def as_floats(name: str, values: ArrayLike) -> Floats:
     """Return a float64 copy."""
     try:
         array = np.asarray(values)
-        if array.dtype.kind != "c" and find_dates(name, array) is None:
+        if array.dtype.kind != "c" and (are_counts(array) or find_dates(name, array) is None):
             return array.astype(np.float64)
     except (TypeError, ValueError, OverflowError):
         raise refusal(name, "an array of real numbers", values) from None
@@ -87,7 +87,6 @@ def as_floats(name: str, values: ArrayLike) -> Floats:
 
 def as_matrix(name: str, values: ArrayLike) -> Floats:
     """Return a finite float64 copy of a dense table."""
-    refuse_dates(name, values)
     matrix = as_floats(name, values)
     if matrix.ndim != 2 or matrix.size == 0:
         raise ValueError(f"{name} must have rows and columns; got shape {matrix.shape}.")

@@ -1,4 +1,4 @@
-"""Finds dates and durations. As numbers they would count in a unit that nobody chose."""
+"""Dates and durations. As numbers they count in the unit of their dtype, which must not change."""
 
 import datetime
 import sys
@@ -14,9 +14,40 @@ CONVERT = "Convert it to numbers in a unit of your choice, such as days since a 
 _CLASSES = datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64
 
 
+def date_dtypes(table: Table) -> dict[int, str]:
+    """By the column's place, the dtypes of dates and durations."""
+    if library_of(table) is None:
+        is_dated = isinstance(table, np.ndarray) and is_temporal(table.dtype)
+        return {0: str(table.dtype)} if is_dated else {}
+    dtypes = dtypes_of(table)
+    if library_of(table) == "pandas":
+        dtypes = [each.categories.dtype if each.name == "category" else each for each in dtypes]
+    return {place: str(each) for place, each in enumerate(dtypes) if is_temporal(each)}
+
+
+def check_units(name: str, table: Table, in_fit: dict[int, str] | None) -> None:
+    """`in_fit` is None for a model from before these were recorded."""
+    if in_fit is None or (given := date_dtypes(table)) == in_fit:
+        return
+    place = min(place for place, _ in given.items() ^ in_fit.items())
+    raise ValueError(
+        f"{column_name(name, table, place)} holds {given.get(place, 'numbers')}, and held "
+        f"{in_fit.get(place, 'numbers')} in fit, so its dates or durations count in another unit. "
+        f"{CONVERT}"
+    )
+
+
+def are_counts(array: NDArray[Any]) -> bool:
+    """Whether it has dates or durations that all convert to numbers. NaT would give -9e18."""
+    return is_temporal(array.dtype) and not np.isnat(array).any()
+
+
 def refuse_dates(name: str, table: Table) -> None:
     if (found := find_dates(name, table)) is not None:
-        raise ValueError(f"{found} holds dates or durations. {CONVERT}")
+        raise ValueError(
+            f"{found} holds dates or durations that are missing, boxed as objects, or "
+            f"mixed with numbers. {CONVERT}"
+        )
 
 
 def find_dates(name: str, table: Table) -> str | None:

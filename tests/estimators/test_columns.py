@@ -104,39 +104,6 @@ DATED = {
 }
 
 
-@OWN_MODELS
-@pytest.mark.filterwarnings("ignore:X has feature names")
-@pytest.mark.parametrize("table", DATED.values(), ids=DATED)
-def test_dates_are_refused_where_x_must_be_numbers(make, table):
-    message = "^(Column 'when' of )?X holds dates or durations. Convert it to numbers"
-    with pytest.raises(ValueError, match=message):
-        make().fit(table, y)
-    with pytest.raises(ValueError, match=message):
-        make().fit(X[:, :1], y).predict_interval(table)
-
-
-DURATIONS = np.r_[DAYS[1:] - DAYS[0], np.timedelta64("NaT", "ns")]
-
-
-@ALL
-@pytest.mark.parametrize(
-    "responses",
-    [
-        DURATIONS,
-        DAYS,
-        pd.Series(DURATIONS),
-        pl.Series(DURATIONS),
-        np.array([1.0, *DURATIONS[1:]], dtype=object),
-        [datetime.date(2020, 1, 1)] * 30,
-    ],
-)
-def test_dates_are_no_responses(make, responses):
-    with pytest.raises(ValueError, match=r"^y holds dates or durations. Convert it to numbers"):
-        make().fit(X, responses)
-    with pytest.raises(ValueError, match=r"^y holds dates"):
-        make().fit(X, y).predict_pvalue(X, responses)
-
-
 DATE_TABLES = pytest.mark.parametrize(
     "table",
     [
@@ -147,6 +114,73 @@ DATE_TABLES = pytest.mark.parametrize(
     ],
     ids=["array", "pandas", "polars", "pyarrow"],
 )
+DURATIONS = DAYS - DAYS[0]
+
+
+@OWN_MODELS
+@pytest.mark.filterwarnings("ignore:X has feature names")
+@pytest.mark.parametrize("table", DATED.values(), ids=DATED)
+def test_dates_cannot_follow_numbers(make, table):
+    with pytest.raises(ValueError, match=r"^(Column 'when' of )?X holds .*Convert it to numbers"):
+        make().fit(X[:, :1], y).predict_interval(table)
+
+
+@OWN_MODELS
+@DATE_TABLES
+def test_dates_count_in_one_unit(make, table):
+    model, counts = make().fit(table(DAYS), y), DAYS.astype(float)[:, None]
+    expected = make().fit(counts, y).predict_interval(counts[:2])
+    np.testing.assert_allclose(model.predict_interval(table(DAYS[:2])), expected)
+    missing = np.array([DAYS[0], "NaT"], dtype=DAYS.dtype)
+    for other in (DAYS[:2].astype("M8[us]"), DAYS[:2].astype(np.int64), missing):
+        with pytest.raises(ValueError, match=r"X holds .*Convert it to numbers"):
+            model.predict_interval(table(other))
+
+
+@OWN_MODELS
+def test_dates_beside_numbers(make):
+    columns = {"x": X[:, 0], "when": DAYS.astype("M8[D]")}
+    expected = make().fit(np.c_[X[:, 0], columns["when"].astype(float)], y).predict([[0, 18000]])
+    row = pl.DataFrame({"x": [0.0], "when": np.array([18000], dtype="M8[D]")})
+    np.testing.assert_allclose(make().fit(pl.DataFrame(columns), y).predict(row), expected)
+    with pytest.raises(ValueError, match=r"^Column 'when' of X holds dates.*Convert it to numbers"):
+        make().fit(pd.DataFrame(columns), y)
+
+
+@ALL
+@pytest.mark.parametrize("container", [np.asarray, pd.Series, pl.Series, list])
+def test_durations_as_responses_count_in_one_unit(make, container):
+    durations = (1e6 * y).astype("m8[ns]")
+    model = make().fit(X, container(durations))
+    p_values = model.predict_pvalue(X[:2], container(durations[:2]))
+    np.testing.assert_array_equal(
+        p_values, model.predict_pvalue(X[:2], durations[:2].astype(float))
+    )
+    with pytest.raises(ValueError, match=r"^y holds timedelta64.us.*Convert it to numbers"):
+        model.predict_pvalue(X[:2], container(durations[:2].astype("m8[us]")))
+    with pytest.warns(UserWarning, match="Convert it to numbers"):
+        model.predict_set(X[:1]).contains(durations[:1])
+
+
+WITH_NAT = np.r_[DURATIONS[1:], np.timedelta64("NaT", "ns")]
+
+
+@ALL
+@pytest.mark.parametrize(
+    "responses",
+    [
+        WITH_NAT,
+        pd.Series(WITH_NAT),
+        pl.Series(WITH_NAT),
+        np.array([1.0, *WITH_NAT[1:]], dtype=object),
+        [datetime.date(2020, 1, 1)] * 30,
+    ],
+)
+def test_missing_or_boxed_dates_are_no_responses(make, responses):
+    with pytest.raises(ValueError, match=r"^y holds dates or durations.* Convert it to numbers"):
+        make().fit(X, responses)
+    with pytest.raises(ValueError, match=r"^y holds dates"):
+        make().fit(X, y).predict_pvalue(X, responses)
 
 
 def as_counts(table):
