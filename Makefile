@@ -9,7 +9,7 @@ STUBS := $(subst /,.,$(basename $(shell find cdconf -name '*.pyi')))
 CORE_SOURCES := setup.py $(CYTHON_SOURCES) $(shell find cdconf -name '*.h')
 MEASUREMENTS := survey peers scaling memory coverage penalty calibration kernel ridge alarms adaptive
 
-.PHONY: build demo test experiment lint docs rpy2 parity bench clean \
+.PHONY: build demo test experiment lint docs rpy2 parity bench release-speed clean \
 	portable sanitize clang aarch64 windows oldest package package-all $(MEASUREMENTS)
 .PRECIOUS: .venv/group-%
 
@@ -67,6 +67,9 @@ package-all:
 bench: build .venv/group-bench
 	$(BIN)/asv machine --yes
 	$(BIN)/asv run --python=same --show-stderr $(ARGS)
+
+release-speed: build .venv/group-bench
+	$(BIN)/python -m benchmarks.release $(ARGS)
 
 $(MEASUREMENTS): build .venv/group-bench
 	$(BIN)/python -m benchmarks.$@ $(ARGS)

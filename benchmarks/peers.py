@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import rivals
+from benchmarks import ridge, rivals
 from benchmarks.suite import workloads
 from benchmarks.suite.workloads import GRID, Workload
 from benchmarks.timing import median_seconds, print_table
@@ -30,13 +30,16 @@ class Peer:
     rows: int  # fewer for the slow ones, whose cost a row does not depend on it
     same_method: bool = True
     our_options: dict[str, Any] = field(default_factory=dict)
+    checked_with: dict[str, Any] = field(default_factory=dict)  # for the check alone
+    rounds: int = ROUNDS
 
 
-GRAM_LOOP = Peer("Gram loop", rivals.gram_loop, 20)
+GRAM_LOOP = Peer("Gram loop", rivals.gram_loop, 10)
+EXACT = {"method": "exact"}
 PEERS = [
     GRAM_LOOP,
-    Peer("warm-started `Lasso` loop", rivals.lasso_loop, 5),
-    Peer("online-cp, against `exact`", rivals.online_cp_exact, 2, our_options={"method": "exact"}),
+    Peer("warm-started `Lasso` loop", rivals.lasso_loop, 2),
+    Peer("online-cp, against `exact`", rivals.online_cp_exact, 1, our_options=EXACT, rounds=3),
     Peer("MAPIE 10-fold CV+", rivals.mapie_cv_plus, 1000, same_method=False),
     Peer("MAPIE split", rivals.mapie_split, 1000, same_method=False),
 ]
@@ -49,21 +52,29 @@ def main() -> None:
     table = []
     for n in (100, 400):
         work, name = workloads.paper(n), f"paper, n = {n}"
-        table += [[name, *_measure(work, peer)] for peer in PEERS]
+        table += [[name, *_measure(work, peer)] for peer in [_root_finding(work), *PEERS]]
         if script:
             table.append([name, *_measure_script(work, script)])
-    few_rows = replace(GRAM_LOOP, rows=5)
+    few_rows = replace(GRAM_LOOP, rows=3)
     for n in (100, 400):
         table.append([f"correlated, n = {n}", *_measure(workloads.correlated(n), few_rows)])
     table.append(["permeability", *_measure(workloads.permeability(), few_rows)])
     print_table(["data", "peer", "peer, ms a row", "cdconf, ms a row", "ratio", "gap"], table)
+    ridge.main()
+
+
+def _root_finding(work: Workload) -> Peer:
+    """It has no grid, so it is checked against `exact`. Its first fit is not timed."""
+    loop = partial(rivals.root_finding_loop, plain_coef=work.model().fit(work.X, work.y).coef_)
+    return Peer("root-finding loop", loop, 50, checked_with=EXACT, rounds=15)
 
 
 def _measure(work: Workload, peer: Peer) -> list[str]:
     ours, theirs = partial(work.run, **peer.our_options), partial(peer.run, work, peer.rows)
     hulls = theirs()
-    gap = _check_agreement(peer.name, work, ours(), hulls) if peer.same_method else None
-    seconds = median_seconds({"ours": ours, "theirs": theirs}, ROUNDS)
+    expected = ours(**peer.checked_with)
+    gap = _check_agreement(peer.name, work, expected, hulls) if peer.same_method else None
+    seconds = median_seconds({"ours": ours, "theirs": theirs}, peer.rounds)
     return _cells(peer.name, seconds["theirs"] / peer.rows, seconds["ours"] / len(work.X_new), gap)
 
 

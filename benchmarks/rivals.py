@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from scipy.optimize import brentq
 from sklearn import config_context
 from sklearn.linear_model import Lasso, lasso_path
 
@@ -16,20 +17,40 @@ MAX_ITER = 1_000_000
 
 def gram_loop(work: Workload, rows: int, grid: int = GRID) -> Floats:
     """One Gram matrix for each test row, and a warm-started `lasso_path` for each cell."""
+    with config_context(skip_parameter_validation=True):
+        start = np.zeros(work.X.shape[1])
+        return _cpdm_hulls(work, rows, grid, lambda X: _gram_refits(X, work.alpha, start))
 
-    def refits_of(X: Floats) -> Callable[[Floats], Floats]:
-        gram, coef = np.ascontiguousarray(X.T @ X), np.zeros(X.shape[1])
-        options = {"check_input": False, "tol": TOL, "max_iter": MAX_ITER, "precompute": gram}
 
-        def refit(y: Floats) -> Floats:
-            path = lasso_path(X, y, alphas=[work.alpha], Xy=X.T @ y, coef_init=coef, **options)
-            coef[:] = path[1][:, 0]
-            return coef
+def root_finding_loop(work: Workload, rows: int, plain_coef: Floats) -> Floats:
+    """The Gram loop's fit under Brent's method, for each end. It assumes one interval."""
+    responses, width = np.append(work.y, 0), 3 * work.y.std()
+    index = math.ceil(LEVEL * len(responses)) - 1
 
-        return refit
+    def surplus(trial: float, X: Floats, refit: Callable[[Floats], Floats]) -> float:
+        responses[-1] = trial
+        scores = np.abs(responses - X @ refit(responses))
+        return float(np.partition(scores[:-1], index)[index] - scores[-1])
+
+    def hull_of(row: Floats) -> list[float]:
+        X, middle = np.asfortranarray(np.vstack([work.X, row])), row @ plain_coef
+        arguments = X, _gram_refits(X, work.alpha, plain_coef)
+        return [brentq(surplus, middle, middle + s * width, arguments, xtol=1e-4) for s in (-1, 1)]
 
     with config_context(skip_parameter_validation=True):
-        return _cpdm_hulls(work, rows, grid, refits_of)
+        return np.array([hull_of(row) for row in work.X_new[:rows]])
+
+
+def _gram_refits(X: Floats, alpha: float, start: Floats) -> Callable[[Floats], Floats]:
+    gram, coef = np.ascontiguousarray(X.T @ X), start.copy()
+    options = {"check_input": False, "tol": TOL, "max_iter": MAX_ITER, "precompute": gram}
+
+    def refit(y: Floats) -> Floats:
+        path = lasso_path(X, y, alphas=[alpha], Xy=X.T @ y, coef_init=coef, **options)
+        coef[:] = path[1][:, 0]
+        return coef
+
+    return refit
 
 
 def lasso_loop(work: Workload, rows: int) -> Floats:

@@ -1,21 +1,31 @@
-"""Times cdconf against itself: options, sizes, threads and one-row calls."""
+"""Times cdconf against itself: options, sizes, calibrations, threads and one-row calls."""
 
 import argparse
+import statistics
+import time
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
+from multiprocessing import get_context
+from multiprocessing.synchronize import Barrier
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 from sklearn.linear_model import Lasso
+from threadpoolctl import threadpool_limits
 
 from benchmarks import rivals
-from benchmarks.suite.workloads import DEFAULT_MODEL, GRID, paper
+from benchmarks.suite.workloads import DEFAULT_MODEL, GRID, calibrations, paper
 from benchmarks.timing import median_seconds, print_table
 
-ROUNDS = 5
+ROUNDS = 3
 SEEDS = range(10)  # the cost follows the size of the support, which varies by training set
+
+_paper = cache(paper)
+_barrier: Barrier  # in each worker process
 
 
 def main() -> None:
@@ -25,6 +35,8 @@ def main() -> None:
     columns = [_ratios(n) for n in (100, 400)]
     rows = [[name, *(column[name] for column in columns)] for name in columns[0]]
     print_table(["", "n = 100", "n = 400"], rows)
+    _print_calibrations()
+    _print_threads_against_processes()
     _print_one_row()
     if plot:
         _plot_grid_sizes(plot)
@@ -56,6 +68,47 @@ def _ratios(n: int) -> dict[str, str]:
         "speed-up of two threads, 10,000 rows": f"{totals['ten times the rows'] / threaded:.2f}",
         "speed-up of two threads, 1,000 rows": f"{base_time / threaded_base:.2f}",
     }
+
+
+def _print_calibrations() -> None:
+    work = paper().using(DEFAULT_MODEL)
+    jobs: dict[str, Callable[[], object]] = {}
+    for name, (to_fit, to_predict) in {"plain": ({}, {}), **calibrations(work)}.items():
+        model = work.model().fit(work.X, work.y, **to_fit)
+        jobs[name] = partial(model.predict_interval, work.X_new, **to_predict)
+    seconds = median_seconds(jobs, 15)
+    plain = seconds.pop("plain")
+    rows = [[name, f"{each / plain:.2f}"] for name, each in seconds.items()]
+    print_table(["default model, n = 400", "cost over the plain call"], rows)
+
+
+def _print_threads_against_processes() -> None:
+    """Each process fits and takes half of the rows, and times itself from a common start."""
+    context, rows = get_context("spawn"), []
+    with ProcessPoolExecutor(2, context, _keep_barrier, (context.Barrier(2),)) as pool:
+        for n in (100, 400):
+            work, threads, processes = paper(n), [], []
+            for _ in range(60):
+                processes.append(max(pool.map(_time_half, [n, n], [0, 1])))
+                threads.append(median_seconds({"": partial(work.run, n_jobs=2)}, 1)[""])
+            both = statistics.median(threads), statistics.median(processes)
+            rows.append([f"n = {n}", *(f"{1e3 * s:.1f}" for s in both), f"{both[1] / both[0]:.0%}"])
+    print_table(["1,000 rows", "two threads, ms", "two processes, ms", "threads' speed"], rows)
+
+
+def _keep_barrier(barrier: Barrier) -> None:
+    global _barrier
+    _barrier = barrier
+
+
+def _time_half(n: int, half: int) -> float:
+    work = _paper(n)
+    work = replace(work, X_new=np.array_split(work.X_new, 2)[half])
+    with threadpool_limits(1):
+        _barrier.wait()
+        start = time.perf_counter()
+        work.run()
+        return time.perf_counter() - start
 
 
 def _print_one_row() -> None:

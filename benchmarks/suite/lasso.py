@@ -1,13 +1,20 @@
 """What asv tracks. Each class varies one thing about `fit` plus `predict_interval`."""
 
+import inspect
+from dataclasses import replace
 from typing import Any
 
 from .solves import solves_per_row
-from .workloads import DEFAULT_MODEL, OTHER_DATA, Workload, paper
+from .workloads import DEFAULT_MODEL, JOBS, OTHER_DATA, Workload, calibrations, paper
 
 
-class _Job:
+class _Timing:
     timeout = 300
+    repeat = (1, 9, 1.0)  # at least, at most, and the seconds after which to stop
+    number, warmup_time = 1, 0
+
+
+class _Job(_Timing):
     work: Workload
     options: dict[str, Any]
 
@@ -19,7 +26,7 @@ class _Job:
 
     def track_solves_per_row(self, *_: object) -> float:
         model = self.work.model(**self.options).fit(self.work.X, self.work.y)
-        return solves_per_row(model, self.work.X_new[:20])
+        return solves_per_row(model, self.work.X_new[:20], self.work.level)
 
     track_solves_per_row.unit = "solves"  # type: ignore[attr-defined]
 
@@ -63,6 +70,40 @@ class Data(_Job):
 
     def setup(self, name: str) -> None:
         self.work, self.options = OTHER_DATA[name](), {}
+
+
+class Demanding(_Job):
+    """The jobs of `make release-speed` that no other class has, on a tenth of their rows."""
+
+    param_names = ("job",)
+    params = (tuple(name for name in JOBS if "plain setting" not in name),)
+
+    def setup(self, name: str) -> None:
+        work = JOBS[name]()
+        self.work, self.options = replace(work, X_new=work.X_new[: work.X_new.shape[0] // 10]), {}
+
+
+class Calibration(_Timing):
+    """Prediction alone, with the default model."""
+
+    param_names = ("calibration",)
+    params = (("plain", "one side", "five strata", "shift weights"),)
+
+    def setup(self, name: str) -> None:
+        work = paper().using(DEFAULT_MODEL)
+        to_fit, self.to_predict = ({}, {}) if name == "plain" else calibrations(work)[name]
+        self.model, self.rows = work.model(), work.X_new
+        if name != "plain" and "strata" not in inspect.signature(self.model.fit).parameters:
+            raise NotImplementedError  # tells asv that this commit lacks the feature
+        self.model.fit(work.X, work.y, **to_fit)
+
+    def time_predict_interval(self, _: str) -> None:
+        self.model.predict_interval(self.rows, **self.to_predict)
+
+    def track_solves_per_row(self, _: str) -> float:
+        return solves_per_row(self.model, self.rows, **self.to_predict)
+
+    track_solves_per_row.unit = "solves"  # type: ignore[attr-defined]
 
 
 class OneRow:

@@ -1,7 +1,7 @@
 """The data and the setting that every speed figure uses."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,9 @@ from .tables import load_table
 
 GRID = 160
 LEVEL = 0.9
-DEFAULT_MODEL = {"alpha": "scaled", "fit_intercept": True, "standardize": True}
+DEFAULT_MODEL: dict[str, Any] = {"alpha": "scaled", "fit_intercept": True, "standardize": True}
+NEARLY_RIDGE = DEFAULT_MODEL | {"alpha": 0.3, "l1_ratio": 0.02}
+NINETEEN_LEVELS = [twentieths / 20 for twentieths in range(1, 20)]
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,8 @@ class Workload:
     y: Floats
     X_new: Table
     alpha: float
+    options: dict[str, Any] = field(default_factory=dict)  # changes to the plain setting
+    level: Any = LEVEL
 
     def model(self, **changes: Any) -> ConformalLasso:
         """The plain setting: CPDM, a numeric penalty, no intercept and no standardizing."""
@@ -34,11 +38,15 @@ class Workload:
             "standardize": False,
             "grid": GRID,
         }
-        return ConformalLasso(**plain | changes)
+        return ConformalLasso(**plain | self.options | changes)
 
     def run(self, **changes: Any) -> Floats:
         """The job that is timed: `fit`, then an interval for every test row."""
-        return self.model(**changes).fit(self.X, self.y).predict_interval(self.X_new, LEVEL)
+        model = self.model(**changes).fit(self.X, self.y)
+        return model.predict_interval(self.X_new, self.level)
+
+    def using(self, options: dict[str, Any], level: Any = LEVEL) -> "Workload":
+        return replace(self, options=options, level=level)
 
 
 def paper(n: int = 400, p: int = 200, rows: int = 1000, seed: int = 0) -> Workload:
@@ -93,3 +101,32 @@ OTHER_DATA: dict[str, Callable[[], Workload]] = {
     "permeability": permeability,
     **LARGE,
 }
+JOBS: dict[str, Callable[[], Workload]] = {
+    "plain setting, n = 100": lambda: paper(100),
+    "plain setting, n = 400": lambda: paper(400),
+    "default model, 100 by 200": lambda: paper(100).using(DEFAULT_MODEL),
+    "default model, 100 by 5,000": lambda: paper(100, 5000, 300).using(DEFAULT_MODEL),
+    "default model, 200 by 20,000": lambda: paper(200, 20_000, 100).using(DEFAULT_MODEL),
+    "default model, 19 levels": lambda: paper().using(DEFAULT_MODEL, NINETEEN_LEVELS),
+    "elastic net, 100 by 1,000": lambda: paper(100, 1000, 10).using(NEARLY_RIDGE),
+    "wide, plain setting": LARGE["wide"],
+    "wide, default model": lambda: LARGE["wide"]().using(DEFAULT_MODEL),
+    "sparse, plain setting": LARGE["sparse"],
+    "sparse, default model": lambda: LARGE["sparse"]().using(DEFAULT_MODEL),
+}
+
+
+def calibrations(work: Workload) -> dict[str, tuple[dict[str, Any], dict[str, Any]]]:
+    """By name: the further arguments of `fit`, and of the prediction."""
+    training, test = (
+        {"strata": np.arange(len(X)) % 5, "shift_weight": np.exp(0.5 * X[:, 0])}
+        for X in (work.X, work.X_new)
+    )
+    return {
+        "one side": ({}, {"side": "upper"}),
+        "five strata": ({"strata": training["strata"]}, {"strata": test["strata"]}),
+        "shift weights": (
+            {"shift_weight": training["shift_weight"]},
+            {"shift_weight": test["shift_weight"]},
+        ),
+    }
