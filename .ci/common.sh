@@ -29,13 +29,11 @@ private_apt() {
         -o Dir::Cache="$work/apt" -o Debug::NoLocking=1 "$@"
 }
 
-# Usage: test_core PYTHON [pytest's arguments]. The quick tests of everything compiled.
-test_core() {
+# Usage: test_copy PYTHON [pytest's arguments]. Leaves out the slow tests.
+test_copy() {
     local python=$1
     shift
     [[ $("$python" -c 'import cdconf._core as core; print(core.__file__)') == "$PWD"/* ]]
     # --capture=sys lets a sanitizer's report through when it ends the process.
-    "$python" -m pytest --quiet --capture=sys -m "not slow" "$@" \
-        tests/{conformal,promises} tests/estimators/test_{frames,inputs}.py \
-        $(find tests/models -mindepth 1 -maxdepth 1 -type d ! -name generic | sort)
+    "$python" -m pytest --quiet --capture=sys -m "not slow" "$@"
 }
