@@ -175,13 +175,14 @@ cdef class Sweep:
     ) except -2 nogil:
         """Settle what the refit at `point` proves from cell `first` on; return the next cell."""
         cdef Py_ssize_t level, stop, end = cells.size - 1 if direction > 0 else 0
-        cdef double reach
+        cdef double nearest, reach
         if (first - end) * direction > 0:
             return first
         if cells.cut and first == cells.size - 1 - end:
             return first  # the tail behind the sweep can hold the prediction, however far off
-        reach = self.prover.reach(direction, 1.01 * fabs(cells.points[end] - point))
-        if not reach > fabs(cells.points[first] - point):
+        nearest = fabs(cells.points[first] - point)
+        reach = self.prover.reach(direction, nearest, 1.01 * fabs(cells.points[end] - point))
+        if not reach > nearest:
             return first
         stop = cells.first_beyond(point + direction * reach, direction)
         if cells.cut and stop == end + direction and not self.prover.covers_tail(direction):

@@ -45,6 +45,7 @@ cdef class Quantiles(Owner):
     # Each level's last known threshold, then the size of a residual; NaN if there is none.
     cdef double* guesses
     cdef double* opening_guesses
+    cdef double likely_move  # of a threshold between updates, in sizes of a residual
     cdef Span wanted  # see `focus`
 
     cdef void focus(self, double low, double high) noexcept nogil

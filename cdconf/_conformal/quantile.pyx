@@ -149,6 +149,7 @@ cdef class Quantiles(Owner):
         self.guesses = self.doubles(peers.n_levels + 1)
         self.opening_guesses = self.doubles(peers.n_levels + 1)
         self.guesses[peers.n_levels] = self.opening_guesses[peers.n_levels] = NAN
+        self.likely_move = max(2.5 / sqrt(peers.n), 0.01)
         self.focus(-INFINITY, INFINITY)
 
     cdef void focus(self, double low, double high) noexcept nogil:
@@ -180,14 +181,18 @@ cdef class Quantiles(Owner):
         cdef Py_ssize_t level, first = 0, highest = self.peers.n_finite - 1, last = highest
         cdef const double* needed = self.peers.needed
         cdef double* values = self.values
-        cdef Span wanted = self.wanted
-        if not isfinite(self.guesses[self.peers.n_levels]):
+        cdef double size = self.guesses[self.peers.n_levels]
+        cdef Span wanted = self.wanted, band
+        if not isfinite(size):
             return False
-        while first < highest and self.padded(first + 1, 0) < wanted.low:
+        while first < highest and self.guesses[first + 1] < wanted.low:
             first += 1
-        while last > first and self.padded(last - 1, 0) > wanted.high:
+        while last > first and self.guesses[last - 1] > wanted.high:
             last -= 1
-        self.gather(residuals, Span(self.padded(first, -1), max(self.padded(last, 1), wanted.high)))
+        band = Span(self.padded(first, -1), max(self.padded(last, 1), wanted.high))
+        # Proofs use the scores between those wanted and a threshold, and mostly those near it.
+        band.low = min(band.low, max(wanted.low, self.guesses[first] - 0.25 * size))
+        self.gather(residuals, band)
         if self.below >= needed[first] or self.peers.total - self.above < needed[last]:
             return False
         self.select_levels(first, last)
@@ -201,10 +206,10 @@ cdef class Quantiles(Owner):
 
     cdef double padded(self, Py_ssize_t level, int direction) noexcept nogil:
         """A level's guess, moved in `direction` by more than its threshold is likely to move."""
-        cdef double gap, pad = 0.25 * self.guesses[self.peers.n_levels]
+        cdef double gap, pad = self.guesses[self.peers.n_levels] * self.likely_move
         if 0 <= level + direction < self.peers.n_finite:
             gap = fabs(self.guesses[level + direction] - self.guesses[level])
-            pad = min(pad, max(gap, pad / 6))
+            pad = min(pad, max(gap, pad / 3))
         return self.guesses[level] + direction * pad
 
     cdef void gather(self, const double* residuals, Span band) noexcept nogil:

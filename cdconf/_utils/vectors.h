@@ -73,25 +73,54 @@ KERNEL(void, project,
         out[i] += dot(length, ROW(i), vector);
 }
 
-/* Adds `group` rows at a time to `out`, for as long as there are that many. */
-#define COMBINE_ROWS(group)                                                                  \
-    for (; i + group <= count; i += group) {                                                 \
-        const double *rows[group];                                                           \
-        double multiple[group];                                                              \
-        Py_ssize_t j = 0;                                                                    \
-        for (int r = 0; r < group; r++) {                                                    \
-            rows[r] = ROW(i + r);                                                            \
-            multiple[r] = multiples[i + r];                                                  \
+/* out[r * out_stride + i] += matrix[index[i]] @ matrix[others[r]], for three `others`.
+ * `count` must be a multiple of 4. Each load serves several sums, unlike in `project`. */
+KERNEL(void, project_three,
+       (Py_ssize_t count, Py_ssize_t length, const double *matrix, Py_ssize_t stride,
+        const Py_ssize_t *index, const Py_ssize_t *others, double *restrict out,
+        Py_ssize_t out_stride),
+       (count, length, matrix, stride, index, others, out, out_stride))
+{
+    const double *vectors[3];
+    for (int r = 0; r < 3; r++)
+        vectors[r] = matrix + others[r] * stride;
+    for (Py_ssize_t i = 0; i < count; i += 4) {
+        const double *rows[4];
+        quad sums[3][4];
+        Py_ssize_t j = 0;
+        for (int c = 0; c < 4; c++) {
+            rows[c] = matrix + index[i + c] * stride;
+            sums[0][c] = sums[1][c] = sums[2][c] = quad_all(0);
+        }
+        for (; j + 4 <= length; j += 4)
+            for (int c = 0; c < 4; c++)
+                for (int r = 0; r < 3; r++)
+                    sums[r][c] = quad_add_product(sums[r][c], quad_load(rows[c] + j),
+                                                  quad_load(vectors[r] + j));
+        for (int r = 0; r < 3; r++)
+            for (int c = 0; c < 4; c++)
+                out[r * out_stride + i + c] += quad_total(sums[r][c]);
+        for (; j < length; j++)
+            for (int r = 0; r < 3; r++)
+                for (int c = 0; c < 4; c++)
+                    out[r * out_stride + i + c] += rows[c][j] * vectors[r][j];
+    }
+}
+
+/* Adds rows `start` to `stop` to `quads` quads of `out` at a time, while there are that many. */
+#define ACCUMULATE_QUADS(quads)                                                              \
+    for (; j + 4 * quads <= length; j += 4 * quads) {                                        \
+        quad sums[quads];                                                                    \
+        for (int q = 0; q < quads; q++)                                                      \
+            sums[q] = quad_load(out + j + 4 * q);                                            \
+        for (Py_ssize_t i = start; i < stop; i++) {                                          \
+            const double *row = ROW(i) + j;                                                  \
+            quad multiple = quad_all(multiples[i]);                                          \
+            for (int q = 0; q < quads; q++)                                                  \
+                sums[q] = quad_add_product(sums[q], quad_load(row + 4 * q), multiple);       \
         }                                                                                    \
-        for (; j + 4 <= length; j += 4) {                                                    \
-            quad sum = quad_load(out + j);                                                   \
-            for (int r = 0; r < group; r++)                                                  \
-                sum = quad_add_product(sum, quad_load(rows[r] + j), quad_all(multiple[r]));  \
-            quad_store(out + j, sum);                                                        \
-        }                                                                                    \
-        for (; j < length; j++)                                                              \
-            for (int r = 0; r < group; r++)                                                  \
-                out[j] += rows[r][j] * multiple[r];                                          \
+        for (int q = 0; q < quads; q++)                                                      \
+            quad_store(out + j + 4 * q, sums[q]);                                            \
     }
 
 /* out += multiples @ matrix[index, :length] */
@@ -100,11 +129,16 @@ KERNEL(void, accumulate,
         const Py_ssize_t *index, const double *multiples, double *restrict out),
        (count, length, matrix, stride, index, multiples, out))
 {
-    Py_ssize_t i = 0;
-    COMBINE_ROWS(8)
-    COMBINE_ROWS(4)
-    COMBINE_ROWS(2)
-    COMBINE_ROWS(1)
+    /* The processor reads ahead in only so many rows at once. */
+    for (Py_ssize_t start = 0; start < count; start += 16) {
+        Py_ssize_t j = 0, stop = start + 16 < count ? start + 16 : count;
+        ACCUMULATE_QUADS(8)
+        ACCUMULATE_QUADS(2)
+        ACCUMULATE_QUADS(1)
+        for (; j < length; j++)
+            for (Py_ssize_t i = start; i < stop; i++)
+                out[j] += ROW(i)[j] * multiples[i];
+    }
 }
 
 /* out = multiples @ matrix[index, :length] */

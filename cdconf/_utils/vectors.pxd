@@ -8,6 +8,10 @@ cdef extern from "_utils/vectors.h" nogil:
         Py_ssize_t count, Py_ssize_t length, const double* matrix, Py_ssize_t stride,
         const Py_ssize_t* index, const double* vector, double* out,
     )
+    void project_three(
+        Py_ssize_t count, Py_ssize_t length, const double* matrix, Py_ssize_t stride,
+        const Py_ssize_t* index, const Py_ssize_t* others, double* out, Py_ssize_t out_stride,
+    )
     void accumulate(
         Py_ssize_t count, Py_ssize_t length, const double* matrix, Py_ssize_t stride,
         const Py_ssize_t* index, const double* multiples, double* out,

@@ -130,16 +130,11 @@ cdef class Fit(Owner):
                 self.support.remove(slot)
 
     cdef inline void take_point(self, double trial, double residual, double penalty) noexcept nogil:
-        """This and the next three set a state that was found without `support`."""
+        """This and the next two take a state from `Pivots`; other slots' gradients go stale."""
         self.trial, self.residual, self.penalty = trial, residual, penalty
 
-    cdef inline void take_coefficient(self, Py_ssize_t slot, double value) noexcept nogil:
-        self.coef[slot] = value
-
-    cdef inline void take_gradient(
-        self, const double* terms, Py_ssize_t stride, double s, double t
-    ) noexcept nogil:
-        mix(self.work.size, terms, stride, s, t, self.gradient)
+    cdef inline void take_slot(self, Py_ssize_t slot, double coef, double gradient) noexcept nogil:
+        self.coef[slot], self.gradient[slot] = coef, gradient
 
     cdef inline void take_errors(
         self, const double* terms, Py_ssize_t stride, double s, double t

@@ -32,57 +32,75 @@ KERNEL(void, find_units,
     }
 }
 
-/* Writes out the places of the negative values, and returns how many. Few are expected. */
-KERNEL(Py_ssize_t, find_negatives,
-       (Py_ssize_t length, const double *values, Py_ssize_t *restrict out),
-       (length, values, out))
+/* The place of the lowest bit that is set, by a de Bruijn sequence. */
+static inline int lowest_bit(uint32_t bits)
 {
-    Py_ssize_t count = 0;
-    for (Py_ssize_t start = 0; start < length; start += 16) {
-        Py_ssize_t stop = start + 16;
-        if (stop <= length) {
-            uint64_t signs = 0;
-            for (int j = 0; j < 16; j++) {
-                uint64_t bits;
-                memcpy(&bits, values + start + j, sizeof bits);
-                signs |= bits;
-            }
-            if (!(signs >> 63))
-                continue;
-        } else {
-            stop = length;
-        }
-        for (Py_ssize_t j = start; j < stop; j++) {
-            out[count] = j;
-            count += values[j] < 0;
-        }
-    }
-    return count;
+    static const unsigned char places[32] = {0,  1,  28, 2,  29, 14, 24, 3,  30, 22, 20,
+                                             15, 25, 17, 4,  8,  31, 27, 13, 23, 21, 19,
+                                             16, 7,  26, 12, 18, 6,  11, 5,  10, 9};
+    return places[(uint32_t)((bits & (0u - bits)) * 0x077CB531u) >> 27];
 }
 
-/* out = how far each zero coefficient's pull is below its threshold; 0 for the others */
-KERNEL(void, find_room,
+/* Appends to `out` each j from `start` on at which `value` is negative, `block` at a time. */
+#define LIST_NEGATIVES(value, block)                                                         \
+    for (; start + block <= length; start += block) {                                        \
+        uint64_t signs = 0;                                                                  \
+        for (uint64_t i = 0; i < block; i++) {                                               \
+            Py_ssize_t j = start + (Py_ssize_t)i;                                            \
+            signs |= (uint64_t)((value) < 0) << i;                                           \
+        }                                                                                    \
+        for (; signs; signs &= signs - 1)                                                    \
+            out[count++] = start + lowest_bit((uint32_t)signs);                              \
+    }
+#define RETURN_NEGATIVES(value)                                                              \
+    do {                                                                                     \
+        Py_ssize_t count = 0, start = 0;                                                     \
+        LIST_NEGATIVES(value, 32)                                                            \
+        LIST_NEGATIVES(value, 1)                                                             \
+        return count;                                                                        \
+    } while (0)
+
+/* Each `find_` loop below writes out some places in order, and returns how many. */
+
+/* The zero coefficients whose pull is beyond its threshold. */
+KERNEL(Py_ssize_t, find_pulled,
        (Py_ssize_t length, const double *coef, const double *gradient, const double *x,
-        double residual, const double *unit, double penalty, double *restrict out),
+        double residual, const double *unit, double penalty, Py_ssize_t *restrict out),
        (length, coef, gradient, x, residual, unit, penalty, out))
 {
-    for (Py_ssize_t j = 0; j < length; j++) {
-        double room = unit[j] * penalty - fabs(gradient[j] + x[j] * residual);
-        out[j] = coef[j] == 0 ? room : 0;
-    }
+    RETURN_NEGATIVES(coef[j] != 0 ? 0 : unit[j] * penalty - fabs(gradient[j] + x[j] * residual));
 }
 
-/* out = the least that each pull can be below its threshold. A gradient is known up to its
- * column's norm times the distance travelled since `computed_at`, and `residual` up to `play`. */
-KERNEL(void, find_least_room,
+/* The pulls beyond `bar * penalty`, where the gradient is [1, s, t] @ terms, as in `mix`. */
+KERNEL(Py_ssize_t, find_pulled_in_terms,
+       (Py_ssize_t length, const double *terms, Py_ssize_t stride, double s, double t,
+        const double *x, double residual, const double *bar, double penalty,
+        Py_ssize_t *restrict out),
+       (length, terms, stride, s, t, x, residual, bar, penalty, out))
+{
+#define TWO_TERMS terms[j] + s * terms[stride + j] + x[j] * residual
+    if (t == 0)
+        RETURN_NEGATIVES(bar[j] * penalty - fabs(TWO_TERMS));
+    RETURN_NEGATIVES(bar[j] * penalty - fabs(TWO_TERMS + t * terms[2 * stride + j]));
+}
+
+/* The least that a pull can be below its threshold. The gradient is known up to the column's
+ * norm times its `age`, the distance travelled since, and `residual` up to `play`. */
+static inline double least_room(double gradient, double x, double residual, double play,
+                                double norm, double age, double threshold)
+{
+    return threshold - fabs(gradient + x * residual) - fabs(x) * play - norm * age;
+}
+
+/* The features for which that is negative. */
+KERNEL(Py_ssize_t, find_suspects,
        (Py_ssize_t length, const double *gradient, const double *x, double residual, double play,
         const double *norm, double travelled, const double *computed_at, const double *unit,
-        double penalty, double *restrict out),
+        double penalty, Py_ssize_t *restrict out),
        (length, gradient, x, residual, play, norm, travelled, computed_at, unit, penalty, out))
 {
-    for (Py_ssize_t j = 0; j < length; j++)
-        out[j] = unit[j] * penalty - fabs(gradient[j] + x[j] * residual) - fabs(x[j]) * play
-                 - norm[j] * (travelled - computed_at[j]);
+    RETURN_NEGATIVES(least_room(gradient[j], x[j], residual, play, norm[j],
+                                travelled - computed_at[j], unit[j] * penalty));
 }
 
 #endif

@@ -68,7 +68,7 @@ cdef class Path:
         cdef bint on_piece
         if self.prover is not None:
             self.builder.rank(self.refits.residuals)
-            reach = self.prover.reach(direction, INFINITY)
+            reach = self.prover.reach(direction, 0, INFINITY)
         if reach < INFINITY:
             self.piece.find(direction)
         on_piece = self.prover is None or reach < self.piece.length

@@ -4,6 +4,7 @@
 cimport cython
 from libc.math cimport INFINITY, copysign, fabs, isfinite, sqrt
 
+from cdconf._models.lasso.optimality cimport find_pulled_in_terms
 from cdconf._utils.runtime cimport Owner
 from cdconf._utils.vectors cimport dot, mix
 
@@ -40,12 +41,14 @@ cdef class Pivots(Owner):
     cdef double start  # the trial value at shift 0
     cdef Point at  # where the terms' support and signs are right, if known
     cdef double* coef  # by position
+    cdef Py_ssize_t* suspects
     # With a scaled penalty: the squared norms of terms[0] and terms[2], as n + 1 residuals
     cdef double least_squares, growth
 
     def __init__(self, Tableau tableau, Fit fit, Check check, Screen screen):
         self.terms, self.fit, self.check, self.screen = Terms(tableau, fit), fit, check, screen
         self.coef = self.doubles(tableau.k + self.terms.most_pivots + 8)
+        self.suspects = self.indices(self.terms.most_slots)
 
     cdef void begin_row(self) noexcept nogil:
         self.start, self.usable = self.fit.trial, self.terms.begin_row()
@@ -118,42 +121,58 @@ cdef class Pivots(Owner):
         cdef double value = entry[0] + point.shift * entry[stride]
         return value + point.penalty * entry[2 * stride] if point.penalty != 0 else value
 
-    cdef Event first_event(self, Terms terms, Fit fit, double trial, Point goal) noexcept nogil:
-        """Put the terms' value at `goal` in the fit, but for its errors, and see what breaks."""
-        cdef Py_ssize_t i, slot, stride = terms.layout.stride
-        cdef const double* coefs = terms.terms + terms.layout.coef_at
-        cdef const double* gradients = terms.terms + terms.layout.gradient_at
-        cdef const double* sign = terms.sign
-        cdef const Py_ssize_t* slots = terms.slot
-        cdef double* coef = self.coef
-        cdef double before, after, pull, side
+    cdef inline double pull_at(self, Terms terms, Py_ssize_t slot, Point point) noexcept nogil:
+        return self.value(terms.terms + terms.layout.gradient_at + slot, point) + (
+            self.fit.row.x[slot] * self.value(terms.terms + terms.n, point)
+        )
+
+    cdef inline Event first_event(
+        self, Terms terms, Fit fit, double trial, Point goal
+    ) noexcept nogil:
         cdef Event event = Event(INFINITY, -1, 0)
         fit.take_point(
             trial, self.value(terms.terms + terms.n, goal),
             goal.penalty if terms.n_terms == 3 else fit.penalty,
         )
-        mix(terms.head - terms.layout.coef_at, coefs, stride, goal.shift, goal.penalty, coef)
+        self.find_leaving(terms, goal, &event)
+        self.find_entering(terms, fit, goal, &event)
+        return event
+
+    cdef void find_leaving(self, Terms terms, Point goal, Event* event) noexcept nogil:
+        """Also set `coef`, for `goal`."""
+        cdef Py_ssize_t i, at = terms.layout.coef_at
+        cdef const double* sign = terms.sign
+        cdef double* coef = self.coef
+        cdef double before, after
+        mix(terms.head - at, terms.terms + at, terms.layout.stride, goal.shift, goal.penalty, coef)
         for i in range(terms.n_positions):
             after = sign[i] * coef[i]
-            fit.take_coefficient(slots[i], sign[i] * after)
             if after < 0:
-                before = sign[i] * self.value(coefs + i, self.at)
-                keep_earlier(&event, before / (before - after) if before > 0 else -1, slots[i], 0)
-        fit.take_gradient(gradients, stride, goal.shift, goal.penalty)
+                before = sign[i] * self.value(terms.terms + at + i, self.at)
+                keep_earlier(
+                    event, before / (before - after) if before > 0 else -1, terms.slot[i], 0
+                )
+
+    cdef void find_entering(self, Terms terms, Fit fit, Point goal, Event* event) noexcept nogil:
+        """This is the check of the zero coefficients, at `goal`."""
+        cdef Py_ssize_t i, slot
+        cdef const double* unit = fit.row.unit
+        cdef double before, after, pull, sign
+        cdef double earlier_penalty = fit.penalty + self.at.penalty - goal.penalty
         self.check.begin()
-        self.check.check_zeros(fit)
-        for i in range(self.check.count):
-            slot = self.check.violators[i]
-            pull = fit.pull(slot, fit.gradient[slot])
-            side, after = copysign(1, pull), fit.penalty * fit.row.unit[slot] - fabs(pull)
-            before = (fit.penalty + self.at.penalty - goal.penalty) * fit.row.unit[slot] - side * (
-                self.value(gradients + slot, self.at)
-                + fit.row.x[slot] * self.value(terms.terms + terms.n, self.at)
-            )
-            keep_earlier(
-                &event, before / (before - after) if before > 0 else after / fabs(pull), slot, side
-            )
-        return event
+        for i in range(find_pulled_in_terms(
+            terms.n_slots, terms.terms + terms.layout.gradient_at, terms.layout.stride, goal.shift,
+            goal.penalty, fit.row.x, fit.residual, terms.bar, fit.penalty, self.suspects,
+        )):
+            slot = self.suspects[i]
+            pull = self.pull_at(terms, slot, goal)
+            sign, after = copysign(1, pull), fit.penalty * unit[slot] - fabs(pull)
+            if self.check.judge(fit.row, slot, -after):
+                before = earlier_penalty * unit[slot] - sign * self.pull_at(terms, slot, self.at)
+                keep_earlier(
+                    event, before / (before - after) if before > 0 else after / fabs(pull), slot,
+                    sign,
+                )
 
     cdef int pivot(self, Terms terms, Event event, Point goal) except -1 nogil:
         """Go as far as the event, and change the support; return whether that could be done."""
@@ -173,6 +192,13 @@ cdef class Pivots(Owner):
 
     cdef inline int passes_check(self, Terms terms, Fit fit, Point goal) except -1 nogil:
         """Complete the fit, and check its support. `first_event` has checked the other slots."""
+        cdef Py_ssize_t i, slot
+        cdef const double* gradients = terms.terms + terms.layout.gradient_at
+        cdef double coef
+        for i in range(terms.n_positions):
+            slot = terms.slot[i]
+            coef = fabs(terms.sign[i]) * self.coef[i]
+            fit.take_slot(slot, coef, self.value(gradients + slot, goal))
         fit.take_errors(terms.terms, terms.layout.stride, goal.shift, goal.penalty)
         fit.work.count_work(16 * terms.layout.stride)
         self.check.check_nonzeros(fit, terms.n_positions, terms.slot)

@@ -104,10 +104,10 @@ cdef class Prover(Owner):
             gaps.scores, gaps.count = quantiles.top + place, quantiles.size - place
         return gaps
 
-    cdef double reach(self, int direction, double horizon) noexcept nogil:
+    cdef double reach(self, int direction, double nearest, double horizon) noexcept nogil:
         """Trial values nearer than this, in `direction`, have the refit's own outcome.
 
-        Values from `horizon` on are of no interest.
+        Only those from `nearest` to `horizon` away are of interest.
         """
         cdef Py_ssize_t level, accepting = self.first_accepting()
         cdef Py_ssize_t first = max(accepting - 1, 0)
@@ -116,12 +116,14 @@ cdef class Prover(Owner):
         cdef Gaps gaps
         if not self.solver.converged:
             return 0
+        for level in range(first, stop):
+            if not self.opens(level, direction):
+                horizon = min(horizon, fabs(self.lead(level)))  # no closing reach is longer
+        if horizon <= nearest:
+            return 0
         if self.fit.problem.rate > 0:
-            for level in range(first, stop):
-                if not self.opens(level, direction):
-                    horizon = min(horizon, fabs(self.lead(level)))
             while True:
-                if horizon <= self.slack or self.dual is None:
+                if horizon <= nearest or self.dual is None:
                     return 0
                 objective = self.most_objective(self.fit, horizon)
                 shrinkage = self.least_shrinkage(self.fit, objective, horizon)
@@ -130,7 +132,7 @@ cdef class Prover(Owner):
                 horizon /= 4
             drift = max(1 / shrinkage - 1, 1 - self.fit.norm() / objective)
             margin = self.slack / shrinkage + self.rounding * drift
-            margin += 4 * sqrt(self.solver.check.worst * objective / self.fit.problem.rate)
+            margin += 4 * sqrt(self.solver.check.defect() * objective / self.fit.problem.rate)
         else:
             margin = self.slack + 2 * self.solver.check.error(self.fit)
         for level in range(first, stop):

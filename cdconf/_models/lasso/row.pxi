@@ -29,6 +29,7 @@ cdef class Row(Owner):
     cdef double* length  # of the training column
     cdef double* scale  # length ** 2 + ridge, or a stand-in where that is 0
     cdef double* tolerance
+    cdef Py_ssize_t n_steady  # leading slots of which only `x` depends on the test row
 
     def __init__(self, WorkingSet work):
         cdef Py_ssize_t p = work.columns.p
@@ -39,13 +40,14 @@ cdef class Row(Owner):
 
     cdef void pose(self, Problem problem):
         cdef Py_ssize_t j
-        self.problem = problem
+        self.problem, self.n_steady = problem, 0
         for j in range(self.columns.p):
             self.full_unit[j] = 1
 
     cdef void assign(self, const double* values, double penalty) noexcept nogil:
-        """Take a test row; NULL stands for none."""
-        cdef Py_ssize_t p = self.columns.p
+        """Take a test row; NULL stands for none. The slots must be the same at each call."""
+        cdef Py_ssize_t slot, p = self.columns.p
+        cdef const Py_ssize_t* features = self.work.feature
         cdef const double* pivot = &self.columns.pivot[0]
         cdef const double* remainder = &self.columns.remainder[0]
         if values:
@@ -59,7 +61,13 @@ cdef class Row(Owner):
             )
         if values and not self.columns.centred:
             copy(p, values, self.full_x)
-        self.describe_slots(0, penalty)
+        for slot in range(self.n_steady):
+            self.x[slot] = self.full_x[features[slot]]
+        self.describe_slots(self.n_steady, penalty)
+        while self.n_steady < self.work.size and not self.problem.standardize and (
+            self.columns.deviation[features[self.n_steady]] > 0
+        ):
+            self.n_steady += 1
 
     cdef void describe_slots(self, Py_ssize_t first, double penalty) noexcept nogil:
         cdef Py_ssize_t slot, feature

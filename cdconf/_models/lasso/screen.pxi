@@ -5,7 +5,7 @@ cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
 
 from cdconf._conformal.quantile cimport select
-from cdconf._models.lasso.optimality cimport find_least_room, find_negatives
+from cdconf._models.lasso.optimality cimport find_suspects, least_room
 from cdconf._utils.runtime cimport Owner, clear, copy
 from cdconf._utils.vectors cimport add_scaled, dot, subtract
 
@@ -78,7 +78,7 @@ cdef class Screen(Owner):
         count = self.watch.find_violators(self.now)
         for i in range(count):
             j = self.watch.places[i]
-            self.values[i] = -self.watch.room[j] / fit.row.tolerance_of(
+            self.values[i] = -self.watch.room(j, self.now) / fit.row.tolerance_of(
                 self.watch.feature[j], fit.penalty
             )
         # Correlated features violate together, and the worst few often settle the rest.
@@ -107,10 +107,15 @@ cdef class Screen(Owner):
 
     cdef const double* least_rooms(self, Fit fit) noexcept nogil:
         """By feature: the least that an outside pull can be below a fixed penalty's threshold."""
-        cdef Py_ssize_t place
-        self.find_rooms(fit, self.distance, 0)
+        cdef Py_ssize_t j, place
+        cdef double travelled = self.travelled + self.distance
+        for j in range(self.columns.p):
+            self.values[j] = least_room(
+                self.gradient[j], fit.row.full_x[j], self.now.residual, 0, self.columns.norm[j],
+                travelled - self.computed_at[j], fit.row.full_unit[j] * self.now.penalty,
+            )
         for place in range(self.watch.size):
-            self.values[self.watch.feature[place]] = self.watch.room[place]
+            self.values[self.watch.feature[place]] = self.watch.room(place, self.now)
         return self.values
 
     cdef void follow(self, Fit fit) noexcept nogil:
@@ -143,25 +148,20 @@ cdef class Screen(Owner):
         cdef double radius = SURVEY_RADIUS * length / sqrt(n), play = SURVEY_PLAY * length
         self.mark_survey()
         self.radius, self.play = radius, play
-        self.find_rooms(fit, radius, play)
-        count = find_negatives(self.columns.p, self.values, self.suspects)
+        count = find_suspects(
+            self.columns.p, self.gradient, x, now.residual, play, norm, self.travelled + radius,
+            self.computed_at, unit, now.penalty, self.suspects,
+        )
         self.refresh(fit, count, self.rough is not None)
         for i in range(count):
             j = self.suspects[i]
             age = self.travelled - self.computed_at[j]
-            if unit[j] * now.penalty < (
-                fabs(self.values[i] + x[j] * now.residual) + fabs(x[j]) * play
-                + norm[j] * (age + radius)
-            ):
+            if least_room(
+                self.values[i], x[j], now.residual, play, norm[j], age + radius,
+                unit[j] * now.penalty,
+            ) < 0:
                 self.watch.add(fit.row, j, self.values[i], age)
         return 0
-
-    cdef inline void find_rooms(self, Fit fit, double radius, double play) noexcept nogil:
-        find_least_room(
-            self.columns.p, self.gradient, fit.row.full_x, self.now.residual, play,
-            &self.columns.norm[0], self.travelled + radius, self.computed_at, fit.row.full_unit,
-            self.now.penalty, self.values,
-        )
 
     cdef int refresh(self, Fit fit, Py_ssize_t count, bint roughly) except -1 nogil:
         """Bring the gradients of `suspects[:count]` up to date, and leave them in `values`."""

@@ -2,6 +2,7 @@
 # docs/solver.md has the algebra. Uses columns.pxi, fit.pxi, row.pxi and tableau.pxi.
 
 cimport cython
+from libc.math cimport INFINITY
 
 from cdconf._utils.runtime cimport Owner, clear, copy
 from cdconf._utils.vectors cimport accumulate, add_outer, dot
@@ -40,6 +41,7 @@ cdef class Terms(Owner):
     cdef Py_ssize_t head  # the length in use before the gradient
     # A slot gets a position when it first enters, and keeps it.
     cdef Py_ssize_t* position  # by slot; -1 for none
+    cdef double* bar  # by slot: the unit, or infinity in the support
     cdef Py_ssize_t* slot  # by position, as are the next two
     cdef double* sign  # 0 once it has left
     cdef double* x
@@ -58,6 +60,7 @@ cdef class Terms(Owner):
         self.strength, self.multiples = self.doubles(self.most_pivots), self.doubles(positions)
         self.position, self.slot = self.indices(self.most_slots), self.indices(positions)
         self.sign, self.x = self.doubles(positions), self.doubles(positions)
+        self.bar = self.doubles(self.most_slots)
         for i in range(self.most_slots):
             self.position[i] = -1
         for i in range(k):
@@ -133,6 +136,9 @@ cdef class Terms(Owner):
         cdef Py_ssize_t i, at = self.layout.gradient_at
         cdef const double* source
         self.forget_pivots()
+        copy(self.n_slots, self.fit.row.unit, self.bar)
+        for i in range(self.k):
+            self.bar[self.slot[i]] = INFINITY
         for i in range(self.n_terms):
             source = self.opening + i * self.layout.stride
             copy(self.head, source, self.vector(i))
@@ -144,6 +150,7 @@ cdef class Terms(Owner):
         if self.fit.work.size > self.most_slots:
             return False
         self.n_slots = self.fit.work.size
+        copy(self.n_slots - first, self.fit.row.unit + first, self.bar + first)
         for i in range(self.n_terms + self.n_pivots):
             self.find_late_gradients(self.vector(i), first)
         return True
@@ -173,14 +180,14 @@ cdef class Terms(Owner):
             changes[2] -= threshold
         else:
             changes[0] -= threshold * self.fit.penalty
-        self.sign[position] = sign
+        self.sign[position], self.bar[slot] = sign, INFINITY
         self.pivot(direction, 1 / curvature, changes)
         return True
 
     cdef bint leave(self, Py_ssize_t position) noexcept nogil:
         """Take a position out of the support; return whether that could be done."""
-        cdef Py_ssize_t i, at = self.layout.coef_at + position
-        cdef double* direction = self.begin_direction(self.slot[position], position < self.k)
+        cdef Py_ssize_t i, at = self.layout.coef_at + position, slot = self.slot[position]
+        cdef double* direction = self.begin_direction(slot, position < self.k)
         cdef double changes[3]
         for i in range(self.n_pivots):
             self.multiples[i] = self.strength[i] * self.vector(self.n_terms + i)[at]
@@ -189,7 +196,7 @@ cdef class Terms(Owner):
             return False
         for i in range(self.n_terms):
             changes[i] = self.vector(i)[at]
-        self.sign[position] = 0
+        self.sign[position], self.bar[slot] = 0, self.fit.row.unit[slot]
         self.pivot(direction, -1 / direction[at], changes)
         return True
 

@@ -2,9 +2,9 @@
 # Uses columns.pxi and row.pxi.
 
 cimport cython
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY
 
-from cdconf._models.lasso.optimality cimport find_least_room, find_negatives
+from cdconf._models.lasso.optimality cimport find_suspects, least_room
 from cdconf._utils.runtime cimport Owner
 
 
@@ -32,7 +32,6 @@ cdef class WatchList(Owner):
     cdef double* x
     cdef double* unit
     cdef double* norm
-    cdef double* room  # the least that the pull can be below its threshold
     cdef Py_ssize_t* places  # of the violators
     cdef Py_ssize_t* chosen
     cdef double* values
@@ -43,7 +42,7 @@ cdef class WatchList(Owner):
         self.feature, self.places, self.chosen = self.indices(p), self.indices(p), self.indices(p)
         self.gradient, self.computed_at = self.doubles(p), self.doubles(p)
         self.x, self.unit, self.norm = self.doubles(p), self.doubles(p), self.doubles(p)
-        self.room, self.values = self.doubles(p), self.doubles(p)
+        self.values = self.doubles(p)
 
     cdef inline void empty(self) noexcept nogil:
         self.size, self.travelled = 0, 0
@@ -63,23 +62,25 @@ cdef class WatchList(Owner):
     cdef inline void drop(self, Py_ssize_t place) noexcept nogil:
         self.computed_at[place] = INFINITY
 
-    cdef Py_ssize_t find_violators(self, Viewpoint now) noexcept nogil:
-        """Set `room` and `places`, and return how many of those there are."""
-        cdef Py_ssize_t i, place, count, violators = 0
-        find_least_room(
-            self.size, self.gradient, self.x, now.residual, 0, self.norm, self.travelled,
-            self.computed_at, self.unit, now.penalty, self.room,
+    cdef inline double room(self, Py_ssize_t place, Viewpoint now) noexcept nogil:
+        return least_room(
+            self.gradient[place], self.x[place], now.residual, 0, self.norm[place],
+            self.travelled - self.computed_at[place], self.unit[place] * now.penalty,
         )
-        count = find_negatives(self.size, self.room, self.places)
+
+    cdef Py_ssize_t find_violators(self, Viewpoint now) noexcept nogil:
+        """Set `places`, and return how many there are."""
+        cdef Py_ssize_t i, place, violators = 0
+        cdef Py_ssize_t count = find_suspects(
+            self.size, self.gradient, self.x, now.residual, 0, self.norm, self.travelled,
+            self.computed_at, self.unit, now.penalty, self.places,
+        )
         for i in range(count):
             self.chosen[i] = self.feature[self.places[i]]
         self.columns.project(count, self.chosen, now.errors, self.values)
         for i in range(count):
             place = self.places[i]
             self.gradient[place], self.computed_at[place] = self.values[i], self.travelled
-            self.room[place] = self.unit[place] * now.penalty - fabs(
-                self.values[i] + self.x[place] * now.residual
-            )
             self.places[violators] = place
-            violators += self.room[place] < 0
+            violators += self.room(place, now) < 0
         return violators

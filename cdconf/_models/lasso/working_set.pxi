@@ -4,7 +4,7 @@
 cimport cython
 
 from cdconf._utils.runtime cimport Owner, allow_interrupt, clear, roomy_stride
-from cdconf._utils.vectors cimport combine, project
+from cdconf._utils.vectors cimport combine, project, project_three
 
 cdef enum:
     GRAM_ROWS_AT_ONCE = 512  # keeps a tall table's slice in cache
@@ -91,18 +91,35 @@ cdef class WorkingSet(Owner):
                 self.compute_row(i, i + 1, self.gram + i * self.stride)
                 self.count_work(n + self.n_entries)
         while start < n and not self.columns.sparse:
-            for i in range(first, self.size):
-                project(
-                    i + 1, min(GRAM_ROWS_AT_ONCE, n - start), self.columns.dense() + start, n,
-                    self.feature, self.columns.dense() + self.feature[i] * n + start,
-                    self.gram + i * self.stride,
-                )
-                self.count_work(i * min(GRAM_ROWS_AT_ONCE, n))
+            self.add_products(first, start, min(GRAM_ROWS_AT_ONCE, n - start))
             start += GRAM_ROWS_AT_ONCE
         for i in range(first, self.size):
             for j in range(i):
                 self.gram[j * self.stride + i] = self.gram[i * self.stride + j]
         self.n_filled = self.size
+        return 0
+
+    cdef int add_products(
+        self, Py_ssize_t slot, Py_ssize_t start, Py_ssize_t length
+    ) except -1 nogil:
+        """Add some dense training rows to the matrix's lower half, from `slot` on."""
+        cdef Py_ssize_t i, done, n = self.columns.n, stride = self.stride
+        cdef const Py_ssize_t* feature = self.feature
+        cdef const double* values = self.columns.dense() + start
+        while slot < self.size:
+            done = slot // 4 * 4 if slot + 3 <= self.size else 0
+            if done:
+                project_three(
+                    done, length, values, n, feature, feature + slot, self.gram + slot * stride,
+                    stride,
+                )
+            for i in range(slot, min(slot + 3, self.size)):
+                project(
+                    i + 1 - done, length, values, n, feature + done, values + feature[i] * n,
+                    self.gram + i * stride + done,
+                )
+            self.count_work(3 * slot * length)
+            slot += 3
         return 0
 
     cdef int combine(

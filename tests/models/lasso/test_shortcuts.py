@@ -73,13 +73,15 @@ def wide_table(kind, layout):
     if layout == "sparse":
         keep = np.random.default_rng(0).random((44, 1500)) < 0.1
         return X * keep[:40], y, X_new * keep[40:]
+    if layout == "blank":  # columns that only the test rows fill
+        X[:, 100::3] = 0
     if layout == "spiky":  # one entry takes up most of a byte's range
         X[np.arange(1500) % 40, np.arange(1500)] *= 30
     return X, y, X_new
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("layout", ["dense", "spiky", "sparse"])
+@pytest.mark.parametrize("layout", ["dense", "blank", "spiky", "sparse"])
 @pytest.mark.parametrize("alpha", [0.3, "scaled"])
 def test_screening_misses_no_feature(kind, layout, alpha):
     """A refit's optimality conditions hold for every column, in the working set or not."""
