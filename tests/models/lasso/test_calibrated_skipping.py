@@ -36,7 +36,9 @@ def calls(draw, methods):
         y = np.exp(y / y.std())
     if method != "exact":
         size = draw(st.integers(2, 200))
-        options["grid"] = draw(st.sampled_from([size, RangeGrid(size), RangeGrid(size, ignore=3)]))
+        options["grid"] = draw(
+            st.sampled_from([size, RangeGrid(size), RangeGrid(size, ignore=n // 4)])
+        )
         options["tails"] = draw(st.sampled_from(["auto", "auto", "open", "clip"]))
     rng, by_row = np.random.default_rng(seed), {}
     if draw(st.booleans()):
@@ -71,6 +73,18 @@ def test_on_a_grid(call):
 @given(calls(["exact"]))
 def test_without_a_grid(call):
     assert_skipping_changes_nothing(*call)
+
+
+@pytest.mark.parametrize("side", ["both", "upper"])
+def test_one_heavy_row_that_takes_all_of_the_movement(side):
+    """The proof is tight here: the set ends at 2 sqrt(2) - 2 of the first gap, which is 1."""
+    X, y, x = np.eye(21, 1), np.r_[5, np.full(20, 0.99)], np.sqrt(2) - 1
+    options = {"fit_intercept": False, "standardize": False, "grid": np.linspace(-6, 6, 12_001)}
+    model = ConformalLasso(1 / 22, **options).fit(X, y, shift_weight=np.r_[100, np.ones(20)])
+    keywords = {"side": side, "shift_weight": [1]}
+    assert_skipping_changes_nothing(model, ([[x]], [0.5]), keywords)
+    top = model.predict_interval([[x]], 0.5, **keywords)[0, 1]
+    assert top == pytest.approx(4 * x + 2 * np.sqrt(2) - 2, abs=1e-3)
 
 
 X, y = make_paper_data(420, random_state=0)

@@ -98,6 +98,21 @@ def test_screening_misses_no_feature(kind, layout, alpha):
         assert (np.abs(rows.T @ residuals) / 41 <= thresholds + 1e-8).all()
 
 
+def test_a_feature_that_rounds_to_nothing_in_one_byte_still_enters():
+    """The last column is a spike on a row that no fit moves, and else half of the first.
+
+    The copies between them keep it out of the working set.
+    """
+    signs = np.r_[0, np.resize([1.0, -1.0], 1999)]
+    X, x = np.outer(signs, np.r_[1, np.full(300, 0.6), 0.5]), np.r_[1, np.full(300, 0.6), 0]
+    X[0, -1] = 300
+    options = {"alpha": 0.01, "fit_intercept": False, "standardize": False}
+    model = ConformalLasso(method="approximate", **options).fit(X, 2 * signs)
+    (residuals,), _ = refit(model, x[None, :], np.array([90.0]))
+    pulls = np.vstack([X, x]).T @ residuals / 2001
+    np.testing.assert_allclose(pulls[[0, -1]], [0.01, -0.01], rtol=1e-6)
+
+
 def test_a_sweep_that_screens_gives_the_definition():
     """A fine grid, so that many solves pass between surveys."""
     X, y, X_new = regression(n=30, p=700, m=1)
@@ -121,6 +136,7 @@ def test_an_elastic_net_with_more_coefficients_than_rows(layout, standardize, gr
     options = {"alpha": 0.5, "l1_ratio": 0.02, "standardize": standardize}
     model = variant(ConformalLasso(**options).fit(layout(X), y), gram_limit=gram_limit)
     assert np.count_nonzero(model.coef_) > 100
+    assert model.n_iter_ < 24  # a wrong system would still get there, slowly
     trial_values, y_fitted = y.mean() + np.array([-9, 0, 3]), refitter_of(model).plans[0].y_fitted
     for x, z, residuals in zip(
         X_new, trial_values, refit(model, X_new, trial_values)[0], strict=True
