@@ -15,13 +15,14 @@ def solves_per_row(model: Any, rows: Any, level: Any = LEVEL, **options: Any) ->
         n_rows = len(model._refitter.plan.y) + 1
         ranks = [math.ceil(each * n_rows) for each in np.atleast_1d(level)]
         return float(model._refitter.build_sets(rows, 0, ranks).n_refits / rows.shape[0])
-    refitter, efforts = model._procedure.refitter, []
+    refitter, counts = model._procedure.refitter, []
     build_sets = refitter.build_sets
 
     def counted(*arguments: Any) -> Any:
-        efforts.append(build_sets(*arguments))
-        return efforts[-1]
+        effort = build_sets(*arguments)
+        counts.append(effort.n_refits)
+        return effort
 
     with mock.patch.object(refitter, "build_sets", counted):
         model.predict_set(rows, level, **options)
-    return float(sum(effort.n_refits for effort in efforts) / rows.shape[0])
+    return float(sum(counts) / rows.shape[0])

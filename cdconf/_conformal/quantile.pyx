@@ -191,7 +191,7 @@ cdef class Quantiles(Owner):
             last -= 1
         band = Span(self.padded(first, -1), max(self.padded(last, 1), wanted.high))
         # Proofs use the scores between those wanted and a threshold, and mostly those near it.
-        band.low = min(band.low, max(wanted.low, self.guesses[first] - 0.25 * size))
+        band.low = min(band.low, max(wanted.low, self.guesses[first] - 0.4 * size))
         self.gather(residuals, band)
         if self.below >= needed[first] or self.peers.total - self.above < needed[last]:
             return False

@@ -82,6 +82,7 @@ cdef class Newton(Owner):
         self.intended_residual += change * share / self.share
         if fit.problem.rate > 0:
             penalty = self.move_penalty(fit, support)
+        fit.work.multiply(k, support.slots, self.step, self.product)
         return self.advance(fit, support, penalty)
 
     cdef double move_penalty(self, Fit fit, Support support) noexcept nogil:
@@ -111,6 +112,7 @@ cdef class Newton(Owner):
         return new
 
     cdef int advance(self, Fit fit, Support support, double penalty) except -1 nogil:
+        """Take `step`, whose `product` with the Gram matrix is set, as far as is right."""
         cdef Py_ssize_t i, slot, blocking = -1, k = support.size
         cdef const Py_ssize_t* slots = support.slots
         cdef const double* coef = fit.coef
@@ -118,7 +120,6 @@ cdef class Newton(Owner):
         cdef double step, old, length = 1, share = fit.problem.share, residual = fit.residual
         cdef double training_gain = 0, training_curvature = 0, shrinkage = 0
         cdef double shift = 0, shift_size = fabs(residual), gain, curvature = 0
-        fit.work.multiply(k, slots, self.step, self.product)
         for i in range(k):
             slot, step = slots[i], self.step[i]
             training_gain += step * fit.gradient[slot]
@@ -177,11 +178,14 @@ cdef class Newton(Owner):
         return False
 
     cdef int follow_slope(
-        self, Fit fit, const double* slope, double residual_slope, double distance
+        self, Fit fit, const double* slope, const double* product, double residual_slope,
+        double distance,
     ) except -1 nogil:
         """Move the coefficients along a slope, so that one that reaches zero does leave."""
         cdef Py_ssize_t k = fit.support.size
         clear(k, self.step)
         add_scaled(k, distance, slope, self.step)
+        clear(fit.work.size, self.product)
+        add_scaled(fit.work.size, distance, product, self.product)
         self.intended_residual += distance * residual_slope
         return self.advance(fit, fit.support, fit.penalty)

@@ -56,6 +56,7 @@ cdef class Piece(Owner):
             newton.find_slope(fit, support, self.direction, slope)
         k, self.residual_slope = support.size, newton.residual_slope
         fit.work.combine(k, support.slots, slope, self.fitted_slope)
+        fit.work.multiply(k, support.slots, slope, self.gradient_fall)
         curvature = dot(n, self.fitted_slope, self.fitted_slope)
         self.fitted_speed, self.mass_slope = sqrt(curvature), 0
         for i in range(k):
@@ -81,7 +82,6 @@ cdef class Piece(Owner):
     cdef int stop_at_entries(self, Fit fit, Support support, WorkingSet work) except -1 nogil:
         cdef Py_ssize_t slot, j
         cdef const double* room
-        work.multiply(support.size, support.slots, self.coef_slope, self.gradient_fall)
         self.measure_noise(self.row, support)
         for slot in range(work.size):
             if fit.coef[slot] == 0:
@@ -136,7 +136,7 @@ cdef class Piece(Owner):
         """Move the solver along the piece."""
         self.fit.move_to(self.fit.trial + self.direction * distance)
         return self.solver.newton.follow_slope(
-            self.fit, self.coef_slope, self.residual_slope, distance
+            self.fit, self.coef_slope, self.gradient_fall, self.residual_slope, distance
         )
 
     cdef LinearPiece between(

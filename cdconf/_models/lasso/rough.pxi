@@ -25,6 +25,13 @@ cdef enum:
     MOST_ROUGH_ROWS = 16_384
 
 
+# A vector is `step` times whole numbers, but for an error whose norm is at most `error`.
+cdef struct RoughVector:
+    double step
+    double error
+    double norm  # at least that of the rounded vector
+
+
 @cython.final
 cdef class RoughColumns(Owner):
     """Column j is `step[j]` times whole numbers, but for an error of `share[j]` of its norm.
@@ -52,24 +59,32 @@ cdef class RoughColumns(Owner):
                     self.share[j] = self.half_step_norm * self.step[j] / columns.norm[j]
                     round_to_bytes(n, column, 1 / self.step[j], self.entries + 32 * self.blocks * j)
 
-    cdef void project(
-        self, Py_ssize_t count, const Py_ssize_t* features, const double* vector, void* scratch,
-        double* out, double* error,
+    cdef RoughVector project(
+        self, Py_ssize_t count, const Py_ssize_t* features, const double* values, void* scratch,
+        double* sums,
     ) noexcept nogil:
-        """out = X[:, features].T @ vector, each within `error` times its column's norm.
+        """Round `values`, and set `sums` to the whole numbers that `product` takes.
 
         `scratch` is `32 * blocks` shorts, zero beyond the first n.
         """
-        cdef Py_ssize_t i, n = self.n
+        cdef Py_ssize_t n = self.n
         cdef double largest = min(INT32_MAX // (LARGEST_BYTE * n), INT16_MAX) - 1
-        cdef double step = max(largest_size(n, vector), 1e-290) / largest
-        cdef double own_error = self.half_step_norm * step
-        cdef double length = sqrt(dot(n, vector, vector)) + own_error
-        round_to_shorts(n, vector, 1 / step, <int16_t*>scratch)
-        project_bytes(count, self.blocks, self.entries, features, <int16_t*>scratch, out)
-        for i in range(count):
-            out[i] *= step * self.step[features[i]]
-            error[i] = own_error + length * self.share[features[i]]
+        cdef RoughVector vector
+        vector.step = max(largest_size(n, values), 1e-290) / largest
+        vector.error = self.half_step_norm * vector.step
+        vector.norm = sqrt(dot(n, values, values)) + vector.error
+        round_to_shorts(n, values, 1 / vector.step, <int16_t*>scratch)
+        project_bytes(count, self.blocks, self.entries, features, <int16_t*>scratch, sums)
+        return vector
+
+    cdef inline double product(
+        self, Py_ssize_t feature, RoughVector vector, double whole_sum
+    ) noexcept nogil:
+        return whole_sum * vector.step * self.step[feature]
+
+    cdef inline double error(self, Py_ssize_t feature, RoughVector vector) noexcept nogil:
+        """Of `product`, at most, over the column's norm."""
+        return vector.error + vector.norm * self.share[feature]
 
 
 cdef RoughColumns rough_copy(Columns columns):

@@ -12,7 +12,7 @@ from cdconf._utils.vectors cimport add_scaled, dot, subtract
 
 # How far the errors may move between surveys, in their own root mean square, and how far the
 # test row's residual may, in their norm. Any values are safe.
-cdef double SURVEY_RADIUS = 0.5
+cdef double SURVEY_RADIUS = 0.45
 cdef double SURVEY_PLAY = 0.1
 
 
@@ -97,10 +97,12 @@ cdef class Screen(Owner):
         for j in range(self.columns.p):
             self.suspects[count] = j
             count += fit.work.slot[j] < 0
-        self.refresh(fit, count, False)
-        self.is_exact = True
+        self.columns.project(count, self.suspects, self.now.errors, self.values)
         for i in range(count):
-            self.values[i] = fabs(self.values[i]) / fit.row.full_unit[self.suspects[i]]
+            j = self.suspects[i]
+            self.gradient[j], self.computed_at[j] = self.values[i], self.travelled
+            self.values[i] = fabs(self.values[i]) / fit.row.full_unit[j]
+        self.is_exact = True
         for i in range(self.keep_best(count, most, self.suspects)):
             self.admit(fit, self.suspects[i], self.gradient[self.suspects[i]])
         return 0
@@ -139,49 +141,46 @@ cdef class Screen(Owner):
         self.stop_watching()
 
     cdef int survey(self, Fit fit) except -1 nogil:
-        cdef Py_ssize_t i, j, count, n = self.columns.n
-        cdef const double* x = fit.row.full_x
-        cdef const double* unit = fit.row.full_unit
-        cdef const double* norm = &self.columns.norm[0]
-        cdef Viewpoint now = self.now
-        cdef double age, length = sqrt(dot(n, now.errors, now.errors))
-        cdef double radius = SURVEY_RADIUS * length / sqrt(n), play = SURVEY_PLAY * length
+        cdef Py_ssize_t count, n = self.columns.n, p = self.columns.p
+        cdef double length = sqrt(dot(n, self.now.errors, self.now.errors))
         self.mark_survey()
-        self.radius, self.play = radius, play
+        self.radius, self.play = SURVEY_RADIUS * length / sqrt(n), SURVEY_PLAY * length
         count = find_suspects(
-            self.columns.p, self.gradient, x, now.residual, play, norm, self.travelled + radius,
-            self.computed_at, unit, now.penalty, self.suspects,
+            p, self.gradient, fit.row.full_x, self.now.residual, self.play, &self.columns.norm[0],
+            self.travelled + self.radius, self.computed_at, fit.row.full_unit, self.now.penalty,
+            self.suspects,
         )
-        self.refresh(fit, count, self.rough is not None)
-        for i in range(count):
-            j = self.suspects[i]
-            age = self.travelled - self.computed_at[j]
-            if least_room(
-                self.values[i], x[j], now.residual, play, norm[j], age + radius,
-                unit[j] * now.penalty,
-            ) < 0:
-                self.watch.add(fit.row, j, self.values[i], age)
-        return 0
+        self.refresh(fit.row, self.rough, count)
+        return fit.work.count_work(count * n + 8 * p)
 
-    cdef int refresh(self, Fit fit, Py_ssize_t count, bint roughly) except -1 nogil:
-        """Bring the gradients of `suspects[:count]` up to date, and leave them in `values`."""
-        cdef Py_ssize_t i
-        cdef const Py_ssize_t* suspects = self.suspects
-        cdef double* errors = self.spare
-        if roughly and self.base_gradient:
-            subtract(self.columns.n, self.now.errors, self.base_errors, 0, self.moved)
-            self.rough.project(count, suspects, self.moved, self.shorts, self.values, errors)
-            for i in range(count):
-                self.values[i] += self.base_gradient[suspects[i]]
-        elif roughly:
-            self.rough.project(count, suspects, self.now.errors, self.shorts, self.values, errors)
+    cdef void refresh(self, Row row, RoughColumns rough, Py_ssize_t count) noexcept nogil:
+        """Update the gradients of `suspects[:count]`, and watch those that are suspects still."""
+        cdef Py_ssize_t i, j
+        cdef const double* base = self.base_gradient
+        cdef const double* norm = &self.columns.norm[0]
+        cdef const double* errors = self.now.errors
+        cdef double gradient, age = 0, travelled = self.travelled
+        cdef double radius = self.radius, play = self.play
+        cdef Viewpoint now = self.now
+        cdef RoughVector vector = RoughVector(0, 0, 0)
+        if rough is None:
+            self.columns.project(count, self.suspects, errors, self.values)
         else:
-            self.columns.project(count, suspects, self.now.errors, self.values)
-            clear(count, errors)
+            if base:
+                subtract(self.columns.n, errors, self.base_errors, 0, self.moved)
+                errors = self.moved
+            vector = rough.project(count, self.suspects, errors, self.shorts, self.values)
         for i in range(count):
-            self.gradient[suspects[i]] = self.values[i]
-            self.computed_at[suspects[i]] = self.travelled - errors[i]
-        return fit.work.count_work(count * self.columns.n + 8 * self.columns.p)
+            j, gradient = self.suspects[i], self.values[i]
+            if rough is not None:
+                gradient = rough.product(j, vector, gradient) + (base[j] if base else 0)
+                age = rough.error(j, vector)
+            self.gradient[j], self.computed_at[j] = gradient, travelled - age
+            if least_room(
+                gradient, row.full_x[j], now.residual, play, norm[j], age + radius,
+                row.full_unit[j] * now.penalty,
+            ) < 0:
+                self.watch.add(row, j, gradient, age)
 
     cdef Py_ssize_t keep_best(
         self, Py_ssize_t count, Py_ssize_t most, const Py_ssize_t* items

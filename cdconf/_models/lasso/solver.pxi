@@ -30,8 +30,8 @@ cdef class Solver:
     cdef Fit fit
     cdef Check check
     cdef Newton newton
-    cdef ColumnDescent descent
-    cdef Screen screen
+    cdef ColumnDescent descent  # None if there is always a Gram matrix
+    cdef Screen screen  # None in a fork that has every feature
     cdef Tableau tableau  # of a trained solver, if its forks can use `Pivots`
     cdef Pivots pivots  # of such a fork
     cdef bint pivoting  # since the last `restart`
@@ -47,12 +47,13 @@ cdef class Solver:
                 gram_limit = max(LEAST_GRAM_LIMIT, int(sqrt(columns.values.shape[0])))
             self.work = WorkingSet(columns, None, gram_limit)
         self.fit, self.check, self.newton = Fit(self.work), Check(columns.p), Newton(columns.p)
-        self.descent = ColumnDescent(columns)
-        if origin is not None:
-            self.screen = Screen(columns, origin.screen.rough)
-        else:
+        if self.work.limit < columns.p:
+            self.descent = ColumnDescent(columns)
+        if origin is None:
             wide = columns.p > SMALL_WORKING_SET
             self.screen = Screen(columns, rough_copy(columns) if wide else None)
+        elif self.work.size < columns.p:
+            self.screen = Screen(columns, origin.screen.rough)
 
     @property
     def penalty(self):
@@ -76,7 +77,8 @@ cdef class Solver:
         self.fit.pose(problem)
         self.tableau, self.pivoting = None, False
         with nogil:
-            self.screen.stop_watching()
+            if self.screen is not None:
+                self.screen.stop_watching()
             self.fit.take_row(NULL, self.fit)
             rebuild_support(self.fit)
             self.fit.recompute()
@@ -99,8 +101,9 @@ cdef class Solver:
         with nogil:
             rebuild_support(self.fit)
             self.fit.find_errors()
-            self.screen.admit_nearest(self.fit, size - self.work.size)
-            self.work.extend_gram()
+            if self.work.size < self.columns.p:
+                self.screen.admit_nearest(self.fit, size - self.work.size)
+                self.work.extend_gram()
         if pivot and self.converged and self.work.has_gram() and self.fit.problem.l2 == 0:
             self.tableau = Tableau(self.fit)
 

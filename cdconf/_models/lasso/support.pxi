@@ -33,7 +33,7 @@ cdef class Support(Owner):
     cdef WorkingSet work
     cdef Row row
     cdef Root root
-    cdef Woodbury woodbury
+    cdef Woodbury woodbury  # None unless the table is wide
     cdef bint by_rows  # whether that is in use
     cdef double row_share
     cdef Py_ssize_t size
@@ -48,7 +48,8 @@ cdef class Support(Owner):
     def __init__(self, Row row):
         cdef Py_ssize_t p = row.columns.p
         self.work, self.row, self.root = row.work, row, Root(p)
-        self.woodbury = Woodbury(row)
+        if p > row.columns.n:
+            self.woodbury = Woodbury(row)
         self.slots, self.combination = self.indices(p), self.doubles(p)
         self.first, self.second, self.third = self.doubles(p), self.doubles(p), self.doubles(p)
 
@@ -56,7 +57,7 @@ cdef class Support(Owner):
         return self.by_rows or self.work.has_gram()
 
     cdef inline bint has_outgrown_root(self) noexcept nogil:
-        return not self.by_rows and self.woodbury.suits(self.size)
+        return not self.by_rows and self.woodbury is not None and self.woodbury.suits(self.size)
 
     cdef int assign(self, Support other) except -1 nogil:
         self.empty()
@@ -78,7 +79,7 @@ cdef class Support(Owner):
             if coef[slot] != 0:
                 self.slots[count] = slot
                 count += 1
-        if self.woodbury.suits(count):
+        if self.woodbury is not None and self.woodbury.suits(count):
             self.woodbury.build(count, self.slots)
             self.size, self.by_rows = count, True
         return self.by_rows
