@@ -83,28 +83,39 @@ def _sparse_design(X: Any, centred: bool) -> Design:
     columns.eliminate_zeros()
     check_magnitude("X", columns.data)
     n_rows, n_columns = columns.shape
-    low, high = columns.min(axis=0).toarray().ravel(), columns.max(axis=0).toarray().ravel()
+    has_zeros = np.diff(columns.indptr) < n_rows
+    low, high = (_by_column(extreme, columns, columns.data) for extreme in (np.minimum, np.maximum))
+    low[has_zeros & (low > 0)] = high[has_zeros & (high < 0)] = 0
     check_variation("A column of X", low, high)
 
     # A column that is at least half zeros has a mean below its spread, so the core can
     # centre it on the fly. Shifting the others now at most doubles their entries.
     full = np.flatnonzero(2 * np.diff(columns.indptr) > n_rows)
-    pivot = np.zeros(n_columns)
-    pivot[full] = np.where(low == high, low, columns.sum(axis=0) / n_rows)[full]
-    ones = sparse.csc_array(np.ones((n_rows, 1)))
-    shifted = sparse.csc_array(columns - ones @ sparse.csc_array(pivot[None, :]))
+    pivot, shifted = np.zeros(n_columns), columns
+    if len(full):
+        pivot[full] = np.where(low == high, low, columns.sum(axis=0) / n_rows)[full]
+        ones = sparse.csc_array(np.ones((n_rows, 1)))
+        shifted = sparse.csc_array(columns - ones @ sparse.csc_array(pivot[None, :]))
     counts = np.diff(shifted.indptr)
-    owners = np.repeat(np.arange(n_columns), counts)
-    remainder = np.bincount(owners, shifted.data, n_columns) / n_rows
-    squares = np.bincount(owners, (shifted.data - remainder[owners]) ** 2, n_columns)
+    remainder = _by_column(np.add, shifted, shifted.data) / n_rows
+    deviations = np.repeat(remainder, counts)
+    deviations -= shifted.data
+    squares = _by_column(np.add, shifted, np.square(deviations, out=deviations))
     stored = shifted if centred else columns
     return Design(
         n_rows,
         stored.data,
         stored.indices.astype(np.intp, copy=False),
-        stored.indptr.astype(np.intp),
+        stored.indptr.astype(np.intp, copy=False),
         pivot,
         remainder,
         squares + (n_rows - counts) * remainder**2,
         centred,
     )
+
+
+def _by_column(operation: np.ufunc, columns: Any, entries: Floats) -> Floats:
+    """Reduce the entries that each column stores; 0 if it has none."""
+    reduced, filled = np.zeros(columns.shape[1]), np.flatnonzero(np.diff(columns.indptr))
+    reduced[filled] = operation.reduceat(entries[: columns.nnz], columns.indptr[filled])
+    return reduced
