@@ -22,7 +22,12 @@ def _find_libraries(n_modules: int) -> tuple[list[Any], list[Any]]:
     The search takes milliseconds, so it is repeated only after an import.
     """
     found = ThreadpoolController().lib_controllers
-    own = [each for each in found if each.user_api == "openmp" or each.internal_api == "mkl"]
+    own = [
+        each
+        for each in found
+        # Microsoft's OpenMP, unlike the others, has one limit for the process.
+        if each.internal_api == "mkl" or (each.user_api == "openmp" and each.prefix != "vcomp")
+    ]
     return own, [each for each in found if each not in own]
 
 
