@@ -22,7 +22,7 @@ def test_nine_rows_are_enough_at_the_default_level(make):
 
 @ESTIMATORS
 def test_too_few_rows_give_the_whole_line(make):
-    X, y, X_new = regression(n=8)
+    X, y, X_new = regression(n=8, p=2)
     model = make(tails="clip").fit(X, y)
     with pytest.warns(UserWarning, match="0.9 needs at least 9 training rows") as caught:
         intervals = model.predict_interval(X_new, [0.9, 0.5])
