@@ -79,7 +79,7 @@ class ConformalRegressor(MetaEstimatorMixin, ConformalBase):  # type: ignore[mis
         The transform of the plain fit.
     n_features_in_ : int
         The number of columns, if `X` has columns.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of str
         Their names, if all are text.
 
     Warns

@@ -9,6 +9,7 @@ default_role = "code"
 myst_heading_anchors = 3
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
+smartquotes = False
 html_theme = "furo"
 html_title = f"cdconf {release}"
 html_show_copyright = False
