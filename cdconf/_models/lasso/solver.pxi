@@ -10,6 +10,7 @@ import numpy as np
 cdef enum:
     SMALL_WORKING_SET = 256  # up to this size, leaving features out saves nothing
     SLOTS_PER_COEFFICIENT = 6  # measured: refits then seldom need another feature
+    SLOTS_IN_CACHE = 640  # beyond this, pivots are faster with a third fewer
     ROUNDS_BETWEEN_REBUILDS = 8
 
 
@@ -95,16 +96,18 @@ cdef class Solver:
 
         With `pivot`, their refits may leave `fit.support` stale, so they cannot follow a `Path`.
         """
-        cdef Py_ssize_t size = min(
-            SLOTS_PER_COEFFICIENT * self.fit.support.size, self.work.limit * 3 // 4
-        )
+        cdef Py_ssize_t k = self.fit.support.size, size = SLOTS_PER_COEFFICIENT * k
+        pivot &= self.converged and self.fit.problem.l2 == 0
+        if pivot:
+            size = min(size, max(2 * size // 3, SLOTS_IN_CACHE))
+        size = min(size, self.work.limit * 3 // 4)
         with nogil:
             rebuild_support(self.fit)
             self.fit.find_errors()
             if self.work.size < self.columns.p:
                 self.screen.admit_nearest(self.fit, size - self.work.size)
                 self.work.extend_gram()
-        if pivot and self.converged and self.work.has_gram() and self.fit.problem.l2 == 0:
+        if pivot and self.work.has_gram():
             self.tableau = Tableau(self.fit)
 
     def coefficients(self):
