@@ -76,8 +76,23 @@ cdef class Piece(Owner):
                 self.residual_slope = self.fitted_speed = 0
                 clear(n, self.fitted_slope)
                 return False
-            self.residual_slope = curvature / dot(k, newton.x, slope)
+            self.residual_slope = self.balancing_slope(self.row, support)
         return True
+
+    cdef double balancing_slope(self, Row row, Support support) noexcept nogil:
+        """The test residual's slope that keeps the support's pulls still, by least squares.
+
+        `share * (1 - x @ coef_slope)` would cancel, and curvature over `x @ coef_slope` would
+        square the slope's error.
+        """
+        cdef Py_ssize_t i, slot
+        cdef double products = 0, squares = 0, fall
+        for i in range(support.size):
+            slot = support.slots[i]
+            fall = self.gradient_fall[slot] + row.ridge[slot] * self.coef_slope[i]
+            products += row.x[slot] / row.scale[slot] * fall
+            squares += row.x[slot] / row.scale[slot] * row.x[slot]
+        return products / squares
 
     cdef int stop_at_entries(self, Fit fit, Support support, WorkingSet work) except -1 nogil:
         cdef Py_ssize_t slot, j
