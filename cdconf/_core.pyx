@@ -4,10 +4,11 @@ docs/solver.md explains both. Each file below uses only those above it.
 """
 
 cimport cython
-from libc.math cimport fabs, isfinite
+from libc.math cimport INFINITY, fabs, isfinite
 
 import numpy as np
 
+from cdconf._conformal.quantile cimport Peers
 from cdconf._conformal.rule cimport Cells, SetBuilder
 from cdconf._conformal.search cimport search_beyond_grid
 from cdconf._utils.runtime cimport clear, copy
@@ -51,6 +52,8 @@ cdef class Sweep:
     cdef SetBuilder builder
     cdef Prover prover  # None to solve every cell or piece
     cdef Path path  # None with a grid
+    cdef bint shares_opening  # whether these two hold at the start of every row
+    cdef Proof upwards, downwards
     # For each row left undecided: its position, and the features on which its path stopped
     cdef readonly list doubts
 
@@ -86,12 +89,7 @@ cdef class Sweep:
         self.prover = Prover(self.refits, builder, dual, leverage_root) if skip else None
         self.path = Path(self.refits, builder, self.prover) if builder.cells is None else None
         with nogil:
-            # Only a guess that is the same for every row leaves each row's answer its own.
-            if builder.peers.n_finite and not (builder.peers.stratified or builder.peers.weighted):
-                self.solver.go_back()
-                self.refits.read(self.solver.fit)
-                builder.rank(self.refits.residuals)
-                builder.quantiles.keep_guess()
+            self.rank_trained_fit(builder.peers)
             for i in range(rows.shape[0]):
                 if builder.begin_row():
                     self.refits.set_row(&rows[i, 0])
@@ -124,6 +122,21 @@ cdef class Sweep:
             raise ValueError("rows must have the training set's columns.")
         return 0
 
+    cdef int rank_trained_fit(self, Peers peers) except -1 nogil:
+        """Find what all rows can share. Nothing else may pass from one row to the next."""
+        self.shares_opening = False
+        if peers.stratified or peers.weighted or not peers.n_finite:
+            return 0
+        self.solver.go_back()
+        self.refits.read(self.solver.fit)
+        self.builder.rank(self.refits.residuals)
+        self.builder.quantiles.keep_guess()
+        if self.path is None and self.prover is not None and self.solver.starts_solved():
+            self.upwards = self.prover.prove(1, 0, INFINITY)
+            self.downwards = self.prover.prove(-1, 0, INFINITY)
+            self.shares_opening = True
+        return 0
+
     cdef int note_doubt(self, Py_ssize_t row) except -1 nogil:
         with gil:
             self.doubts.append((row, [] if self.path is None else self.solver.features_in_play()))
@@ -145,7 +158,10 @@ cdef class Sweep:
         """Start at the training fit's prediction, and go outwards both ways."""
         cdef double start = self.refits.centre + self.solver.fit.trial
         cdef Py_ssize_t above = cells.count_below(start), below = above - 1
-        if self.prover is not None:
+        if self.shares_opening:
+            above = self.settle_cells(cells, start, above, 1, self.upwards)
+            below = self.settle_cells(cells, start, below, -1, self.downwards)
+        elif self.prover is not None:
             self.refits.refit_at_start()
             self.prover.focus()
             self.builder.rank(self.refits.residuals)
@@ -174,21 +190,27 @@ cdef class Sweep:
         self, Cells cells, double point, Py_ssize_t first, int direction
     ) except -2 nogil:
         """Settle what the refit at `point` proves from cell `first` on; return the next cell."""
+        cdef double furthest = fabs(cells.points[cells.size - 1 if direction > 0 else 0] - point)
+        if not 0 <= first < cells.size:
+            return first
+        return self.settle_cells(
+            cells, point, first, direction,
+            self.prover.prove(direction, fabs(cells.points[first] - point), 1.01 * furthest),
+        )
+
+    cdef Py_ssize_t settle_cells(
+        self, Cells cells, double point, Py_ssize_t first, int direction, Proof proof
+    ) except -2 nogil:
         cdef Py_ssize_t level, stop, end = cells.size - 1 if direction > 0 else 0
-        cdef double nearest, reach
-        if (first - end) * direction > 0:
+        if proof.reach == 0:
             return first
         if cells.cut and first == cells.size - 1 - end:
             return first  # the tail behind the sweep can hold the prediction, however far off
-        nearest = fabs(cells.points[first] - point)
-        reach = self.prover.reach(direction, nearest, 1.01 * fabs(cells.points[end] - point))
-        if not reach > nearest:
-            return first
-        stop = cells.first_beyond(point + direction * reach, direction)
-        if cells.cut and stop == end + direction and not self.prover.covers_tail(direction):
+        stop = cells.first_beyond(point + direction * proof.reach, direction)
+        if cells.cut and stop == end + direction and not proof.covers_tail:
             stop = end  # the tail ahead has no far edge, so it could hold the threshold
         if (stop - first) * direction <= 0:
             return first
-        for level in range(self.prover.first_accepting(), self.builder.peers.n_finite):
+        for level in range(proof.first_accepting, self.builder.peers.n_finite):
             self.builder.add_whole_cells(level, first, stop - direction)
         return stop

@@ -62,7 +62,7 @@ cdef class Check(Owner):
             l1_norm += fabs(coef) * unit[slot]
             violation = fit.pull(slot, fit.gradient[slot]) - copysign(penalty * unit[slot], coef)
             violations[i] = violation = fabs(violation) * (coef != 0)
-            per_unit = 1 / unit[slot]
+            per_unit = fit.row.per_unit[slot]
             worst = max(worst, violation * per_unit)
             longest = max(longest, length[slot] * per_unit)
             over += not violation <= tolerance[slot]
@@ -86,7 +86,7 @@ cdef class Check(Owner):
 
     cdef inline bint judge(self, Row row, Py_ssize_t slot, double violation) noexcept nogil:
         """Return whether the violation is too large."""
-        self.worst = max(self.worst, violation / row.unit[slot])
+        self.worst = max(self.worst, violation * row.per_unit[slot])
         if violation <= self.looseness * row.tolerance[slot]:
             return False
         self.violators[self.count] = slot

@@ -56,6 +56,7 @@ static inline int lowest_bit(uint32_t bits)
     do {                                                                                     \
         Py_ssize_t count = 0, start = 0;                                                     \
         LIST_NEGATIVES(value, 32)                                                            \
+        LIST_NEGATIVES(value, 8)                                                             \
         LIST_NEGATIVES(value, 1)                                                             \
         return count;                                                                        \
     } while (0)

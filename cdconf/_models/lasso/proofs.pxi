@@ -16,6 +16,13 @@ from cdconf._utils.vectors cimport dot
 cdef double LEAST_USEFUL_SHRINKAGE = 0.3
 
 
+# What one refit says of the cells in one direction.
+cdef struct Proof:
+    double reach
+    Py_ssize_t first_accepting
+    bint covers_tail
+
+
 @cython.final
 cdef class Prover(Owner):
     """Settles trial values near the refit that was last ranked, at every level at once.
@@ -45,12 +52,14 @@ cdef class Prover(Owner):
             if not leverage_root.shape[0] == leverage_root.shape[1] == self.fit.columns.p:
                 raise ValueError("leverage_root must be for the training set's columns.")
             self.leverage_root, self.solved = leverage_root, self.doubles(self.fit.columns.p)
+        self.leverage = INFINITY
         self.slack = 2 * builder.tie + (0 if builder.cells is None else builder.cells.slack)
 
     cdef void begin_row(self) noexcept nogil:
         if self.dual is not None:
             self.multiple = self.dual.feasible_multiple(self.fit.row)
-        self.leverage = self.most_leverage(self.fit.row.full_x) if self.solved else INFINITY
+        if self.solved:
+            self.leverage = self.most_leverage(self.fit.row.full_x)
 
     cdef double most_leverage(self, const double* x) noexcept nogil:
         cdef Py_ssize_t j, p = self.fit.columns.p
@@ -89,6 +98,12 @@ cdef class Prover(Owner):
         """Whether a cell within reach has its point's outcome however far it goes on."""
         cdef Py_ssize_t highest = self.quantiles.peers.n_finite - 1
         return self.opens(0, direction) and self.opens(highest, direction)
+
+    cdef inline Proof prove(self, int direction, double nearest, double horizon) noexcept nogil:
+        cdef double reach = self.reach(direction, nearest, horizon)
+        if not reach > nearest:
+            return Proof(0, 0, False)
+        return Proof(reach, self.first_accepting(), self.covers_tail(direction))
 
     cdef Gaps gaps(self, Quantiles quantiles, Py_ssize_t level, double margin) noexcept nogil:
         cdef Gaps gaps

@@ -25,6 +25,7 @@ cdef class Row(Owner):
     # By slot
     cdef double* x
     cdef double* unit
+    cdef double* per_unit  # 1 / unit
     cdef double* ridge  # l2 * unit ** 2
     cdef double* length  # of the training column
     cdef double* scale  # length ** 2 + ridge, or a stand-in where that is 0
@@ -36,6 +37,7 @@ cdef class Row(Owner):
         self.columns, self.work = work.columns, work
         self.full_x, self.full_unit = self.doubles(p), self.doubles(p)
         self.x, self.unit, self.ridge = self.doubles(p), self.doubles(p), self.doubles(p)
+        self.per_unit = self.doubles(p)
         self.length, self.scale, self.tolerance = self.doubles(p), self.doubles(p), self.doubles(p)
 
     cdef void pose(self, Problem problem):
@@ -78,6 +80,7 @@ cdef class Row(Owner):
             feature = features[slot]
             self.x[slot] = x = self.full_x[feature]
             self.unit[slot] = unit = self.full_unit[feature]
+            self.per_unit[slot] = 1 / unit
             self.ridge[slot] = l2 * unit * unit
             self.length[slot] = norms[feature]
             scale = norms[feature] * norms[feature] + l2 * unit * unit

@@ -159,10 +159,14 @@ cdef class Solver:
         return self.fit.support.assign(self.origin.fit.support)
 
     cdef int solve_at_start(self) except -1 nogil:
-        """Refit where `restart` left off. With an unchanged penalty, that is the trained fit."""
-        if self.fit.problem.standardize or self.fit.problem.rate > 0 or not self.converged:
-            return self.solve(self.fit.trial)
-        return 0
+        """Refit where `restart` left off."""
+        return 0 if self.starts_solved() else self.solve(self.fit.trial)
+
+    cdef inline bint starts_solved(self) noexcept nogil:
+        """Whether the trained fit is every row's refit at its own prediction."""
+        return self.origin.converged and not (
+            self.fit.problem.standardize or self.fit.problem.rate > 0
+        )
 
     cdef int solve(self, double trial) except -1 nogil:
         """Refit at a centred trial value, from wherever the last solve ended."""
