@@ -36,7 +36,7 @@ def main() -> None:
         table = [[name, *_compare(name, before, now)] for name in names]
     header = ["job", f"{arguments.commit}, s", "checkout, s", "times as fast", "rows that differ"]
     print_table(header, table)
-    print("A row differs if its prediction is in an outer cell, where cells now go on.")
+    print("Only rows whose prediction is in an outer cell should differ: cells now go on there.")
 
 
 def _built(commit: str) -> Path:

@@ -1,5 +1,6 @@
 # One linear piece of the path of refits (Lei, 2019).
-# Uses exchange.pxi, fit.pxi, newton.pxi, row.pxi, screen.pxi and solver.pxi.
+# Uses columns.pxi, exchange.pxi, fit.pxi, newton.pxi, row.pxi, screen.pxi, solver.pxi, support.pxi
+# and working_set.pxi.
 
 cimport cython
 from libc.math cimport INFINITY, copysign, fabs, sqrt

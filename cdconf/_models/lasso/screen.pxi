@@ -1,5 +1,5 @@
 # The optimality check of the features outside the working set.
-# Uses columns.pxi, fit.pxi, rough.pxi and watch.pxi.
+# Uses columns.pxi, fit.pxi, rough.pxi, row.pxi and watch.pxi.
 
 cimport cython
 from libc.math cimport INFINITY, fabs, sqrt

@@ -1,6 +1,6 @@
 # The solver: a step along the current piece, coordinate descent, and the optimality check.
-# Uses check.pxi, descent.pxi, exchange.pxi, fit.pxi, newton.pxi, pivots.pxi, rough.pxi,
-# screen.pxi, tableau.pxi and working_set.pxi.
+# Uses check.pxi, columns.pxi, descent.pxi, exchange.pxi, fit.pxi, newton.pxi, pivots.pxi,
+# problem.pxi, rough.pxi, screen.pxi, support.pxi, tableau.pxi and working_set.pxi.
 
 cimport cython
 from libc.math cimport fabs, isfinite, sqrt
