@@ -128,7 +128,7 @@ cdef class Sweep:
         if peers.stratified or peers.weighted or not peers.n_finite:
             return 0
         self.solver.go_back()
-        self.refits.read(self.solver.fit)
+        self.refits.read(self.solver.origin.fit)
         self.builder.rank(self.refits.residuals)
         self.builder.quantiles.keep_guess()
         if self.path is None and self.prover is not None and self.solver.starts_solved():

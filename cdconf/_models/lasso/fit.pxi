@@ -55,12 +55,11 @@ cdef class Fit(Owner):
         self.row.assign(values, origin.penalty)
 
     cdef void go_back(self, Fit origin) noexcept nogil:
-        """Take `origin`'s state but for its support, at the trial value that it predicts."""
+        """Take `origin`'s state but for its support and errors, at the trial value it predicts."""
         cdef Py_ssize_t size = origin.work.size
         self.work.truncate(size)
         copy(size, origin.coef, self.coef)
         copy(size, origin.gradient, self.gradient)
-        copy(self.columns.n, origin.errors, self.errors)
         self.rss, self.penalty = origin.rss, origin.penalty
         self.trial, self.residual = dot(size, self.row.x, self.coef), 0
 

@@ -55,8 +55,10 @@ cdef class LassoRefits(Refits):
         return self.read(self.fit)
 
     cdef int refit_at_start(self) except -1 nogil:
-        self.solver.solve_at_start()
-        return self.read(self.fit)
+        """Set `residuals` for the trial value that the trained fit predicts."""
+        if self.solver.starts_solved():
+            return self.read(self.solver.origin.fit)
+        return self.refit_centred(self.fit.trial)
 
     cdef int read(self, Fit fit) except -1 nogil:
         subtract(

@@ -158,10 +158,6 @@ cdef class Solver:
             return rebuild_support(self.fit)
         return self.fit.support.assign(self.origin.fit.support)
 
-    cdef int solve_at_start(self) except -1 nogil:
-        """Refit where `restart` left off."""
-        return 0 if self.starts_solved() else self.solve(self.fit.trial)
-
     cdef inline bint starts_solved(self) noexcept nogil:
         """Whether the trained fit is every row's refit at its own prediction."""
         return self.origin.converged and not (

@@ -2,7 +2,7 @@
 # docs/solver.md has the algebra. Uses columns.pxi, fit.pxi, root.pxi and working_set.pxi.
 
 cimport cython
-from libc.math cimport copysign
+from libc.math cimport copysign, fabs, sqrt
 from libc.string cimport memcpy
 
 from cdconf._utils.runtime cimport Owner, clear, copy
@@ -10,6 +10,9 @@ from cdconf._utils.vectors cimport add_scaled, combine
 
 cdef enum:
     MOST_STORED_VALUES = 2_000_000
+
+# A pull seldom moves by more than this many typical errors times its column's typical entry.
+cdef double LIKELY_MOVE = 10
 
 
 # A fit, or a change to one, as one vector: the n errors and the test row's residual; from
@@ -120,14 +123,14 @@ cdef class Tableau(Owner):
     cdef double* constant
     cdef double* per_penalty
     cdef double* signs  # by position
-    cdef double* stored  # for the first `n_stored` slots: the direction for leaving, or entering
+    cdef double* stored  # directions for leaving, or entering, of the slots likely to do so
+    cdef Py_ssize_t* place  # by slot: in `stored`, or -1
 
     def __init__(self, Fit trained):
         cdef Py_ssize_t k = trained.support.size
         self.trained, self.k, self.n_slots = trained, k, trained.work.size
         self.layout = layout_for(trained.columns.n, k, self.n_slots)
-        if trained.work.stores_gram():
-            self.n_stored = min(self.n_slots, MOST_STORED_VALUES // self.layout.stride)
+        self.choose_stored(trained)
         self.constant = self.zeros(self.layout.stride)
         self.per_penalty = self.zeros(self.layout.stride)
         self.signs, self.stored = self.doubles(k), self.doubles(self.n_stored * self.layout.stride)
@@ -135,6 +138,25 @@ cdef class Tableau(Owner):
         with nogil:
             self.split_fit(trained, directions)
             self.store_directions(trained, directions)
+
+    cdef int choose_stored(self, Fit fit) except -1:
+        cdef Py_ssize_t slot, n = fit.columns.n
+        cdef Py_ssize_t most = MOST_STORED_VALUES // self.layout.stride * fit.work.stores_gram()
+        cdef double room, move = LIKELY_MOVE * sqrt(fit.rss / n / max(n - self.k, 1))
+        self.place = self.indices(self.n_slots)
+        for slot in range(self.n_slots):
+            room = fit.penalty * fit.row.unit[slot] - fabs(fit.gradient[slot])
+            self.place[slot] = -1
+            if self.n_stored < most and room <= move * fit.row.length[slot]:
+                self.place[slot] = self.n_stored
+                self.n_stored += 1
+        return 0
+
+    cdef inline double* stored_direction(self, Py_ssize_t slot) noexcept nogil:
+        """Or NULL."""
+        if slot >= self.n_slots or self.place[slot] < 0:
+            return NULL
+        return self.stored + self.place[slot] * self.layout.stride
 
     cdef void split_fit(self, Fit fit, Directions directions) noexcept nogil:
         cdef Py_ssize_t i
@@ -151,14 +173,14 @@ cdef class Tableau(Owner):
             self.signs[i] = copysign(1, fit.coef[slots[i]])
 
     cdef int store_directions(self, Fit fit, Directions directions) except -1 nogil:
-        cdef Py_ssize_t i, slot, stride = self.layout.stride
+        cdef Py_ssize_t i, slot
         for i in range(self.k):
-            if fit.support.slots[i] < self.n_stored:
-                directions.for_leaving(i, self.stored + fit.support.slots[i] * stride)
-        for slot in range(self.n_stored):
-            if fit.coef[slot] == 0:
-                directions.for_entering(fit.work.feature[slot], self.stored + slot * stride)
-            fit.work.count_work(self.k * stride)
+            if self.stored_direction(fit.support.slots[i]):
+                directions.for_leaving(i, self.stored_direction(fit.support.slots[i]))
+        for slot in range(self.n_slots):
+            if fit.coef[slot] == 0 and self.stored_direction(slot):
+                directions.for_entering(fit.work.feature[slot], self.stored_direction(slot))
+                fit.work.count_work(self.k * self.layout.stride)
         return 0
 
     cdef void copy_vector(self, const double* source, Layout layout, double* out) noexcept nogil:

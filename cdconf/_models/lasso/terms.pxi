@@ -216,15 +216,14 @@ cdef class Terms(Owner):
     cdef double* begin_direction(self, Py_ssize_t slot, bint from_tableau) noexcept nogil:
         """Start the next direction from the slot's own in the trained fit, or from zero."""
         cdef double* direction = self.vector(self.n_terms + self.n_pivots)
+        cdef const double* stored = self.tableau.stored_direction(slot)
         cdef Py_ssize_t filled = self.tableau.layout.gradient_at
         if not from_tableau:
             clear(self.head, direction)
             clear(self.n_slots, direction + self.layout.gradient_at)
             return direction
-        if slot < self.tableau.n_stored:
-            self.tableau.copy_vector(
-                self.tableau.stored + slot * self.tableau.layout.stride, self.layout, direction
-            )
+        if stored:
+            self.tableau.copy_vector(stored, self.layout, direction)
         elif self.position[slot] < self.k:
             self.directions.for_leaving(self.position[slot], direction)
         else:
