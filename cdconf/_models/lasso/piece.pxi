@@ -29,7 +29,6 @@ cdef class Piece(Owner):
     cdef double* fitted_slope  # of X @ coef
     cdef double fitted_speed  # the norm of that
     cdef double* gradient_fall  # by slot: X.T @ fitted_slope
-    cdef double pull_noise  # the error in a pull's slope, per unit of its column's length
     cdef double* slopes  # of the training residuals, against the response
 
     def __init__(self, Solver solver):
@@ -43,7 +42,7 @@ cdef class Piece(Owner):
         """Find the slopes, and the length: up to where a feature enters or leaves."""
         self.direction, self.length = direction, INFINITY
         if self.find_slopes(self.fit, self.fit.support, self.solver.newton):
-            self.stop_at_entries(self.fit, self.fit.support, self.fit.work)
+            self.stop_at_entries(self.fit, self.fit.work)
         return 0
 
     cdef int find_slopes(self, Fit fit, Support support, Newton newton) except -1 nogil:
@@ -84,7 +83,8 @@ cdef class Piece(Owner):
         """The test residual's slope that keeps the support's pulls still, by least squares.
 
         `share * (1 - x @ coef_slope)` would cancel, and curvature over `x @ coef_slope` would
-        square the slope's error.
+        square the slope's error. Either error would pass for a slope in the pull on a copy of a
+        column in the support, and so end every piece at an entry that never comes.
         """
         cdef Py_ssize_t i, slot
         cdef double products = 0, squares = 0, fall
@@ -95,10 +95,9 @@ cdef class Piece(Owner):
             squares += row.x[slot] / row.scale[slot] * row.x[slot]
         return products / squares
 
-    cdef int stop_at_entries(self, Fit fit, Support support, WorkingSet work) except -1 nogil:
+    cdef int stop_at_entries(self, Fit fit, WorkingSet work) except -1 nogil:
         cdef Py_ssize_t slot, j
         cdef const double* room
-        self.measure_noise(self.row, support)
         for slot in range(work.size):
             if fit.coef[slot] == 0:
                 self.stop_at_entry(work.feature[slot], fit.gradient[slot], self.gradient_fall[slot])
@@ -111,20 +110,6 @@ cdef class Piece(Owner):
                     j, self.columns.dot(j, fit.errors), self.columns.dot(j, self.fitted_slope)
                 )
         return 0
-
-    cdef void measure_noise(self, Row row, Support support) noexcept nogil:
-        """The support's pulls should not move, so their slopes are pure error.
-
-        A column that is a combination of the support inherits that error. Taken for a true
-        slope, it would end every piece at an entry that never comes.
-        """
-        cdef Py_ssize_t i, slot
-        cdef double slope, total = 2 * NOISE * self.mass_slope
-        for i in range(support.size):
-            slot = support.slots[i]
-            slope = row.x[slot] * self.residual_slope - self.gradient_fall[slot]
-            total += fabs(slope - row.ridge[slot] * self.coef_slope[i]) / sqrt(row.scale[slot])
-        self.pull_noise = 4 * total
 
     cdef inline double fastest_pull(self, Py_ssize_t feature) noexcept nogil:
         return (
@@ -143,7 +128,7 @@ cdef class Piece(Owner):
         ) * copysign(1, slope)
         if room < self.length * fabs(slope) and (
             fabs(slope) > FLAT * self.fastest_pull(feature)
-            + self.columns.norm[feature] * self.pull_noise
+            + 8 * NOISE * self.columns.norm[feature] * self.mass_slope
         ):
             room += 2 * self.solver.check.looseness * self.row.tolerance_of(feature, penalty)
             self.length = min(self.length, max(room, 0.0) / fabs(slope))
