@@ -29,10 +29,9 @@ def test_a_loose_tol_keeps_the_guarantee(seed):
     assert covered_when_left_out(seed, tol=0.1) >= 27
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_running_out_of_rounds_keeps_the_guarantee(seed):
+def test_running_out_of_rounds_keeps_the_guarantee():
     with pytest.warns(ConvergenceWarning):
-        assert covered_when_left_out(seed, max_iter=1) >= 27
+        assert min(covered_when_left_out(seed, max_iter=1) for seed in range(3)) >= 27
 
 
 @pytest.mark.parametrize("options", [{"alpha": "scaled"}, {"alpha": 0.05, "method": "exact"}])
