@@ -1,6 +1,7 @@
 # Sourced by the trials. Each works on a fresh copy of the sources in a temporary folder, so that
 # nothing stale gets in and the checkout's own build is left alone.
-set -euo pipefail
+set -Eeuo pipefail
+trap 'echo "Failed: $BASH_COMMAND" >&2' ERR
 shopt -s inherit_errexit nullglob
 unset PYTHONPATH
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
