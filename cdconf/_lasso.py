@@ -179,7 +179,7 @@ class ConformalLasso(ConformalBase):
         plans = [discretization.plan(target) for target in targets]
         design = Design.of(X, centred, getattr(self, "feature_names_in_", None))
         refitter = refitter_for(design, plans, penalty)
-        plain = refitter.fits[0]
+        plain = refitter.plain_fits[0]
         self.coef_, self.intercept_ = plain.coef, plain.intercept
         self.alpha_, self.n_iter_ = plain.alpha, max(plain.n_rounds, 1)
         if not plain.converged:

@@ -18,6 +18,8 @@ _CLASSES = {
 
 def library_of(table: Table) -> str | None:
     """The library of a frame or a series; None for anything else."""
+    if type(table) is np.ndarray:  # the usual case, and on the path of a one-row call
+        return None
     for name, classes in _CLASSES.items():
         module = sys.modules.get(name)
         if module is not None and isinstance(table, tuple(getattr(module, c) for c in classes)):

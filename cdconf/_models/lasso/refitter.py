@@ -2,20 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Self
 
 import numpy as np
-from scipy import sparse
 
 from cdconf import _core
 from cdconf._conformal.plan import Plan
 from cdconf._conformal.row_values import show_labels
 from cdconf._models.lasso.dependence import leverage_root, nearly_dependent
 from cdconf._models.lasso.design import Design
+from cdconf._models.lasso.linear import LinearRefitter, PlainFit
 from cdconf._models.lasso.penalty import Penalty
-from cdconf._models.protocol import Effort, Refitter, Task
+from cdconf._models.protocol import Effort, Task
 from cdconf._utils.matrices import dense
-from cdconf._utils.storage import field_values
 from cdconf._utils.types import Floats, Indices, Table
 
 # Keeps a chunk's dense copy to 4 MB or one row, and the usual chunk well under a second.
@@ -48,10 +46,9 @@ class TrainedLasso:
         self.solver = solver = _core.Solver(columns, gram_limit=gram_limit)
         plain = penalty.problem(columns, plan.y, plan.spread, refit=False)
         solver.train(plain)
-        self.coef = solver.coefficients()
-        self.intercept = plain.centre - float((design.means * self.coef).sum()) * design.centred
-        self.alpha = penalty.alpha or solver.penalty / design.n_rows
-        self.converged, self.n_rounds = solver.converged, solver.n_rounds
+        coef, alpha = solver.coefficients(), penalty.alpha or solver.penalty / design.n_rows
+        intercept = plain.centre - float((design.means * coef).sum()) * design.centred
+        self.plain = PlainFit(coef, intercept, alpha, solver.n_rounds, solver.converged)
 
         solver.train(penalty.for_refits().problem(columns, plan.y_fitted, plan.spread, refit=True))
         solver.prepare_forks(pivot=pivot and plan.method.has_grid)
@@ -66,14 +63,12 @@ class TrainedLasso:
         return _core.DualPoint(solver)
 
 
-class LassoRefitter(Refitter):
+class LassoRefitter(LinearRefitter):
     """Tests switch off its shortcuts, to compare against.
 
     `skip=False` solves and ranks every cell in full, `pivot=False` leaves every refit to coordinate
     descent, and `gram_limit=0` does without Gram matrices.
     """
-
-    prefers = "threads"
 
     def __init__(
         self,
@@ -85,7 +80,8 @@ class LassoRefitter(Refitter):
         pivot: bool = True,
         gram_limit: int | None = None,
     ) -> None:
-        self.design, self.plans, self.penalty, self.skip = design, plans, penalty, skip
+        super().__init__(design, plans, penalty)
+        self.skip = skip
         self.chunk_rows = min(
             VALUES_PER_CHUNK // (design.n_rows + len(design.pivot)) + 1, MOST_ROWS_PER_CHUNK
         )
@@ -93,13 +89,8 @@ class LassoRefitter(Refitter):
         self.fits = [
             TrainedLasso(design, columns, plan, penalty, gram_limit, pivot) for plan in plans
         ]
+        self.plain_fits = [fit.plain for fit in self.fits]
         self._leverage_root = None if plans[0].method.has_grid else leverage_root(design)
-
-    def predict(self, X: Table, target: int) -> Floats:
-        fit = self.fits[target]
-        # einsum uses one core, and sums each row alike whatever the other rows are.
-        products = X @ fit.coef if sparse.issparse(X) else np.einsum("ij,j->i", X, fit.coef)
-        return np.asarray(products + fit.intercept)
 
     def build_sets(self, X: Table, row_numbers: Indices, tasks: Sequence[Task]) -> Effort:
         rows, effort = dense(X), Effort()
@@ -117,13 +108,6 @@ class LassoRefitter(Refitter):
         sweep = _core.Sweep(self.fits[target].solver, self.plans[target].y_scored)
         residuals = sweep.find_residuals(dense(X), trial_values, candidates)
         return residuals, self._effort_of(sweep, row_numbers)
-
-    def export(self) -> dict[str, Any]:
-        return {"design": field_values(self.design), "penalty": field_values(self.penalty)}
-
-    @classmethod
-    def restore(cls, stored: dict[str, Any], plans: Sequence[Plan]) -> Self:
-        return cls(Design(**stored["design"]), plans, Penalty(**stored["penalty"]))
 
     def _effort_of(self, sweep: _core.Sweep, row_numbers: Indices) -> Effort:
         effort, names = Effort(sweep.n_solves), self.design.names

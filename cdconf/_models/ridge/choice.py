@@ -6,14 +6,13 @@ from typing import Any
 
 from cdconf._conformal.plan import Plan
 from cdconf._models.lasso.design import Design
+from cdconf._models.lasso.linear import LinearRefitter
 from cdconf._models.lasso.penalty import Penalty
 from cdconf._models.lasso.refitter import LassoRefitter
 from cdconf._models.ridge.refitter import NoClosedForm, RidgeRefitter
 
 
-def refitter_for(
-    design: Design, plans: Sequence[Plan], penalty: Penalty
-) -> LassoRefitter | RidgeRefitter:
+def refitter_for(design: Design, plans: Sequence[Plan], penalty: Penalty) -> LinearRefitter:
     if penalty.l1_ratio == 0:
         with suppress(NoClosedForm):
             return RidgeRefitter(design, plans, penalty)

@@ -6,22 +6,21 @@ residual is e = (z - f) / (1 + g), and training row i's falls by b_i e (Sherman 
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Self
+from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from cdconf._conformal.plan import Plan
 from cdconf._models.centre import Centre
 from cdconf._models.lasso.design import Design
+from cdconf._models.lasso.linear import LinearRefitter, PlainFit
 from cdconf._models.lasso.penalty import Penalty
 from cdconf._models.lines import Lines, Pieces
 from cdconf._models.pieces import add_pieces
-from cdconf._models.protocol import Effort, Refitter, Task
+from cdconf._models.protocol import Effort, Task
 from cdconf._models.ridge.cells import add_cells
 from cdconf._models.ridge.systems import smaller_system, solve
 from cdconf._utils.matrices import dense
-from cdconf._utils.storage import field_values
 from cdconf._utils.threads import one_thread
 from cdconf._utils.types import Floats, Indices, Table
 
@@ -36,23 +35,14 @@ class NoClosedForm(Exception):
     """It would take too much memory, or lose too many digits. The solver needs neither."""
 
 
-class PlainFit(NamedTuple):
-    coef: Floats
-    intercept: float
-    alpha: float
-    n_rounds: int = 1
-    converged: bool = True
-
-
-class RidgeRefitter(Refitter):
+class RidgeRefitter(LinearRefitter):
     """`skip=False` ranks every cell, for tests to compare."""
-
-    prefers = "threads"
 
     def __init__(
         self, design: Design, plans: Sequence[Plan], penalty: Penalty, *, skip: bool = True
     ) -> None:
-        self.design, self.plans, self.penalty, self.skip = design, plans, penalty, skip
+        super().__init__(design, plans, penalty)
+        self.skip = skip
         n, p = design.n_rows, len(design.pivot)
         size = min(n, p)
         if MATRICES_AT_ONCE * size**2 > SPARE_VALUES + 2 * len(design.values):
@@ -64,12 +54,7 @@ class RidgeRefitter(Refitter):
             self._system = smaller_system(design)
             inverse = self._checked_inverse()
             self._inverse = None if penalty.standardize else inverse
-            self.fits = [self._plain_fit(plan.y) for plan in plans]
-
-    def predict(self, X: Table, target: int) -> Floats:
-        fit = self.fits[target]
-        products = X @ fit.coef if sparse.issparse(X) else np.einsum("ij,j->i", X, fit.coef)
-        return np.asarray(products + fit.intercept)
+            self.plain_fits = [self._plain_fit(plan.y) for plan in plans]
 
     def build_sets(self, X: Table, row_numbers: Indices, tasks: Sequence[Task]) -> Effort:
         rows, effort = dense(X), Effort()
@@ -164,10 +149,3 @@ class RidgeRefitter(Refitter):
     def _alpha(self) -> float:
         assert self.penalty.alpha is not None  # "scaled" needs l1_ratio=1
         return self.penalty.alpha
-
-    def export(self) -> dict[str, Any]:
-        return {"design": field_values(self.design), "penalty": field_values(self.penalty)}
-
-    @classmethod
-    def restore(cls, stored: dict[str, Any], plans: Sequence[Plan]) -> Self:
-        return cls(Design(**stored["design"]), plans, Penalty(**stored["penalty"]))

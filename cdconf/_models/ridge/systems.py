@@ -8,7 +8,6 @@ from abc import ABC, abstractmethod
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from cdconf._models.lasso.design import Design
 from cdconf._utils.matrices import dense
@@ -19,12 +18,7 @@ class System(ABC):
     """A matrix A, and what its solutions mean."""
 
     def __init__(self, design: Design) -> None:
-        shape = len(design.pivot), design.n_rows
-        self._transposed: Table = (
-            design.values.reshape(shape)
-            if design.row_index is None
-            else sparse.csr_array((design.values, design.row_index, design.column_start), shape)
-        )
+        self._transposed = design.transposed()
         # Sparse columns are stored with a mean still in them.
         self._uncentred = design.centred and design.row_index is not None
 
