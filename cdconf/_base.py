@@ -203,7 +203,7 @@ class ConformalBase(FittedEstimator):
         Returns
         -------
         ndarray of shape (m,), or (m, n_quantiles) for a sequence
-            The quantiles; NaN where clipped tails or trimming leave the set empty.
+            NaN where the set is empty, as clipped tails, trimming or CPDD can leave it.
 
         Raises
         ------
