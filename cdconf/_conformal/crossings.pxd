@@ -30,7 +30,7 @@ cdef class Crossings(Owner):
     cdef Py_ssize_t* open_peers  # those whose score may cross the test row's on the piece
     cdef Py_ssize_t n_open
     cdef Crossing* crossings
-    cdef double* distances  # by training row
+    cdef double* overtakings  # by training row
     cdef Quantiles below, above
 
     cdef int add_accepted(self, const LinearPiece* piece, Unions unions) except -1 nogil

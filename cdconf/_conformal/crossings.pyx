@@ -8,6 +8,14 @@ from cdconf._conformal.quantile cimport Peers, Quantiles, member, weight_of
 from cdconf._conformal.score cimport bounds, score_of
 from cdconf._conformal.union cimport Interval, Unions, absorb
 from cdconf._utils.runtime cimport Owner
+from cdconf._utils.vectors cimport count_beyond
+
+
+cdef extern from "_conformal/overtaking.h" nogil:
+    void find_overtakings(
+        Py_ssize_t length, const double* residuals, const double* slopes, double offset,
+        double rate, double first, double second, double tie, double* out,
+    )
 
 cdef enum:
     FEW_CROSSINGS = 16  # sorting this many costs less than two selections
@@ -33,13 +41,9 @@ cdef inline void keep_nonnegative(Interval* span, double value, double a, double
         span.high = min(span.high, -value / (a + b))
 
 
-cdef bint is_steep(const LinearPiece* piece, Py_ssize_t n) noexcept nogil:
+cdef inline bint is_steep(const LinearPiece* piece, Py_ssize_t n) noexcept nogil:
     """Whether the test row's residual rises, and faster than any other moves."""
-    cdef Py_ssize_t i, faster = 0
-    cdef double limit = 0.999 * piece.own_slope
-    for i in range(n):
-        faster += not fabs(piece.slopes[i]) < limit
-    return faster == 0
+    return count_beyond(n, piece.slopes, 0.999 * piece.own_slope) == 0
 
 
 @cython.final
@@ -49,13 +53,17 @@ cdef class Crossings(Owner):
     def __init__(self, Peers peers not None, score, double tie):
         self.peers, self.tie = peers, tie
         self.score.first, self.score.second = score
-        self.open_peers, self.distances = self.indices(peers.n), self.doubles(peers.n)
+        self.open_peers, self.overtakings = self.indices(peers.n), self.doubles(peers.n)
         self.crossings = <Crossing*>self.allocate(8 * peers.n)  # two spans a peer
         self.below, self.above = Quantiles(peers, (1, 1)), Quantiles(peers, (1, 1))
 
     cdef int add_accepted(self, const LinearPiece* piece, Unions unions) except -1 nogil:
-        cdef double always = self.set_aside_settled(piece)
-        if self.n_open > FEW_CROSSINGS and is_steep(piece, self.peers.n):
+        cdef double always
+        cdef bint bounded = piece.high - piece.low < INFINITY  # or no peer is settled
+        if not bounded and is_steep(piece, self.peers.n):
+            return self.add_by_rank(piece, unions)
+        always = self.set_aside_settled(piece)
+        if bounded and self.n_open > FEW_CROSSINGS and is_steep(piece, self.peers.n):
             return self.add_by_rank(piece, unions)
         return self.add_by_counting(piece, always, unions)
 
@@ -78,34 +86,28 @@ cdef class Crossings(Owner):
     cdef int add_by_rank(self, const LinearPiece* piece, Unions unions) except -1 nogil:
         """On a steep piece the test row overtakes each peer once each way from its own zero.
 
-        So one interval is accepted, and its ends are quantiles of those distances.
+        So one interval is accepted, and its ends are quantiles of its residuals at those points.
         """
-        cdef Py_ssize_t i, level
+        cdef Py_ssize_t level
         cdef int direction
-        cdef double zero = -piece.own / piece.own_slope, residual, slope, low, high
-        cdef double first = self.score.first, second = self.score.second
-        cdef double tie = self.tie, own_slope = piece.own_slope
-        cdef double* distances = self.distances
+        cdef double run = 1 / piece.own_slope, zero = -piece.own * run, low, high
         for direction in range(-1, 2, 2):
             if not bounds(self.score, direction):
                 continue
-            for i in range(self.peers.n):
-                residual = piece.residuals[i] + zero * piece.slopes[i]
-                slope = direction * piece.slopes[i]
-                distances[i] = max(
-                    (first * residual + tie) / (own_slope - first * slope),
-                    (second * residual + tie) / (own_slope - second * slope),
-                )
+            find_overtakings(
+                self.peers.n, piece.residuals, piece.slopes, zero, direction * run,
+                self.score.first, self.score.second, self.tie, self.overtakings,
+            )
             if direction < 0:
-                self.below.update(distances)
+                self.below.update(self.overtakings)
             else:
-                self.above.update(distances)
+                self.above.update(self.overtakings)
         for level in range(self.peers.n_finite):
             low, high = piece.low, piece.high
             if bounds(self.score, -1):
-                low = max(low, piece.origin + (zero - self.below.values[level]))
+                low = max(low, piece.origin + (zero - run * self.below.values[level]))
             if bounds(self.score, 1):
-                high = min(high, piece.origin + (zero + self.above.values[level]))
+                high = min(high, piece.origin + (zero + run * self.above.values[level]))
             unions.add(level, low, high)
         return 0
 

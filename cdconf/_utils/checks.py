@@ -11,6 +11,7 @@ from scipy import sparse
 from sklearn.utils import check_random_state
 
 from cdconf._utils.dates import are_counts, find_dates, refuse_dates
+from cdconf._utils.scan import all_below
 from cdconf._utils.types import Floats, Seed
 
 # Between these, squares and their sums stay well inside float64.
@@ -105,7 +106,8 @@ def check_sparse_indices(X: Any) -> None:
 
 def check_magnitude(name: str, values: Any) -> None:
     """Refuse NaN, infinity and values that could overflow, without a temporary array."""
-    if values.size == 0:
+    is_flat = values.dtype == np.float64 and values.flags.forc and values.flags.aligned
+    if values.size == 0 or (is_flat and all_below(values.ravel("K"), LARGEST)):
         return
     largest = max(abs(float(values.max())), abs(float(values.min())))
     if math.isnan(largest):

@@ -17,7 +17,8 @@ from cdconf._utils.checks import is_integer, refusal
 
 Result = TypeVar("Result")
 
-SMALLEST_CHUNK = 1 / 32  # of a job's share of the rows
+ROUND_SHARE = 0.8  # of the rows that are left
+LEAST_SHARE = 1 / 32  # of all the rows
 SECONDS_BETWEEN_SIGNAL_CHECKS = 0.1  # on Windows, Ctrl-C does not end a wait
 
 
@@ -67,11 +68,13 @@ def run_in_chunks(
 
 
 def _split(n_rows: int, most_rows: int, jobs: int) -> list[slice]:
-    """For several jobs the chunks shrink, so that all finish together."""
-    chunks, start = [], 0
+    """Several jobs get rounds of shrinking chunks, so that all finish together."""
+    chunks: list[slice] = []
+    start, size = 0, n_rows
     while start < n_rows:
-        share = max((n_rows - start) / 2, SMALLEST_CHUNK * n_rows) / jobs if jobs > 1 else n_rows
-        chunks.append(slice(start, min(start + min(math.ceil(share), most_rows), n_rows)))
+        if jobs > 1 and len(chunks) % jobs == 0:
+            size = math.ceil(max(ROUND_SHARE * (n_rows - start), LEAST_SHARE * n_rows) / jobs)
+        chunks.append(slice(start, min(start + min(size, most_rows), n_rows)))
         start = chunks[-1].stop
     return chunks
 

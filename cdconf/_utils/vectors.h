@@ -192,4 +192,14 @@ KERNEL(void, subtract,
         out[j] = a[j] - b[j] - shift;
 }
 
+/* How many values are NaN, or not below `limit` in size. */
+KERNEL(Py_ssize_t, count_beyond, (Py_ssize_t length, const double *values, double limit),
+       (length, values, limit))
+{
+    Py_ssize_t count = 0;
+    for (Py_ssize_t i = 0; i < length; i++)
+        count += !(fabs(values[i]) < limit);
+    return count;
+}
+
 #endif

@@ -28,3 +28,4 @@ cdef extern from "_utils/vectors.h" nogil:
         const double* right, double* matrix, Py_ssize_t stride,
     )
     void subtract(Py_ssize_t length, const double* a, const double* b, double shift, double* out)
+    Py_ssize_t count_beyond(Py_ssize_t length, const double* values, double limit)

@@ -19,7 +19,7 @@ from cdconf._models.lines import Lines, Pieces
 from cdconf._models.pieces import add_pieces
 from cdconf._models.protocol import Effort, Task
 from cdconf._models.ridge.cells import add_cells
-from cdconf._models.ridge.systems import smaller_system, solve
+from cdconf._models.ridge.systems import invert, smaller_system, solve
 from cdconf._utils.matrices import dense
 from cdconf._utils.threads import one_thread
 from cdconf._utils.types import Floats, Indices, Table
@@ -107,7 +107,7 @@ class RidgeRefitter(LinearRefitter):
         with np.errstate(all="ignore"):
             (matrix,) = system.matrices(self._penalties(design.n_rows + 1))
             try:
-                (inverse,) = solve(matrix[None].copy(), np.eye(len(matrix))[None])
+                inverse = invert(matrix)
             except np.linalg.LinAlgError:
                 raise NoClosedForm from None
             if not system.condition(matrix, inverse) < WORST_CONDITION:

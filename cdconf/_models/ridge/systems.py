@@ -8,6 +8,7 @@ from abc import ABC, abstractmethod
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import lapack
 
 from cdconf._models.lasso.design import Design
 from cdconf._utils.matrices import dense
@@ -164,6 +165,17 @@ def solve(matrices: Floats, sides: Floats) -> Floats:
     # The transpose is the same matrix, in LAPACK's order.
     solutions = np.linalg.solve(matrices.mT, (sides * scales[:, None, :]).mT)
     return np.asarray(solutions.mT * scales[:, None, :])
+
+
+def invert(matrix: Floats) -> Floats:
+    """By Cholesky's method, whose accuracy does not depend on the columns' units."""
+    root, failed = lapack.dpotrf(matrix.T)
+    if failed:
+        raise np.linalg.LinAlgError
+    upper = lapack.dpotri(root, overwrite_c=True)[0]
+    inverse: Floats = upper + upper.T
+    np.fill_diagonal(inverse, upper.diagonal())
+    return inverse
 
 
 def _diagonals(matrices: Floats) -> Floats:

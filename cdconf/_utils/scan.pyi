@@ -1,0 +1,3 @@
+from cdconf._utils.types import Floats
+
+def all_below(values: Floats, limit: float) -> bool: ...
