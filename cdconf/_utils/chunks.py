@@ -17,7 +17,8 @@ from cdconf._utils.checks import is_integer, refusal
 
 Result = TypeVar("Result")
 
-ROUND_SHARE = 0.8  # of the rows that are left
+# A round of chunks takes this share of the rows left. Workers elsewhere differ more in speed.
+LOCAL_SHARE, REMOTE_SHARE = 0.8, 0.5
 LEAST_SHARE = 1 / 32  # of all the rows
 SECONDS_BETWEEN_SIGNAL_CHECKS = 0.1  # on Windows, Ctrl-C does not end a wait
 
@@ -47,7 +48,8 @@ def run_in_chunks(
         backend = get_active_backend(prefer="threads")[0]
     asked = configured if n_jobs is None else n_jobs
     jobs = 1 if asked == 1 else min(backend.effective_n_jobs(asked), n_rows)
-    chunks = _split(n_rows, chunk_rows, jobs)
+    is_local = jobs == 1 or (own_code and type(backend) is ThreadingBackend)
+    chunks = _split(n_rows, chunk_rows, jobs, LOCAL_SHARE if is_local else REMOTE_SHARE)
 
     counting = threading.Lock()
     with tqdm(total=n_rows, unit="row") if verbose else nullcontext() as bar:
@@ -58,7 +60,7 @@ def run_in_chunks(
                     bar.update(rows.stop - rows.start)
             return result
 
-        if jobs > 1 and not (own_code and type(backend) is ThreadingBackend):
+        if not is_local:
             results = _through_joblib(work, map(arguments, chunks), backend, jobs)
             return [counted(*pair) for pair in zip(chunks, results, strict=True)]
         # A configured backend is meant for the rows, not for the trees of each refit.
@@ -67,13 +69,13 @@ def run_in_chunks(
             return _in_threads(lambda rows: counted(rows, work(*arguments(rows))), chunks, jobs)
 
 
-def _split(n_rows: int, most_rows: int, jobs: int) -> list[slice]:
+def _split(n_rows: int, most_rows: int, jobs: int, share: float) -> list[slice]:
     """Several jobs get rounds of shrinking chunks, so that all finish together."""
     chunks: list[slice] = []
     start, size = 0, n_rows
     while start < n_rows:
         if jobs > 1 and len(chunks) % jobs == 0:
-            size = math.ceil(max(ROUND_SHARE * (n_rows - start), LEAST_SHARE * n_rows) / jobs)
+            size = math.ceil(max(share * (n_rows - start), LEAST_SHARE * n_rows) / jobs)
         chunks.append(slice(start, min(start + min(size, most_rows), n_rows)))
         start = chunks[-1].stop
     return chunks
