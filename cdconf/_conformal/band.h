@@ -1,37 +1,32 @@
-/* The loops that set aside the scores far from every threshold. */
+/* The loop that sets aside the scores far from every threshold. */
 #ifndef CDCONF_BAND_H
 #define CDCONF_BAND_H
 
+#include <stdint.h>
+
 #include "_utils/vectors.h"
 
-/* inside = whether each value is from `low` to `high`. Returns how many are below. */
-KERNEL(Py_ssize_t, mark_band,
-       (Py_ssize_t length, const double *values, double low, double high,
-        Py_ssize_t *restrict inside),
-       (length, values, low, high, inside))
+/* Writes out the places of the scores from `low` to `high`, and returns how many there are.
+ * `n_below` gets the number below. A score is as in score.pxd. */
+KERNEL(Py_ssize_t, find_band,
+       (Py_ssize_t length, const double *residuals, double first, double second, double low,
+        double high, Py_ssize_t *restrict places, Py_ssize_t *n_below),
+       (length, residuals, first, second, low, high, places, n_below))
 {
-    Py_ssize_t below = 0;
-    for (Py_ssize_t j = 0; j < length; j++) {
-        inside[j] = values[j] < low || values[j] > high ? 0 : 1;
-        below += values[j] < low;
-    }
-    return below;
-}
-
-/* Writes out the values whose mark is 1, without branching, and returns how many. */
-static inline Py_ssize_t keep_marked(Py_ssize_t length, const double *values,
-                                     const Py_ssize_t *marks, double *restrict out)
-{
-    Py_ssize_t size = 0, j = 0;
-    for (; j + 8 <= length; j += 8)
-        for (int i = 0; i < 8; i++) {
-            out[size] = values[j + i];
-            size += marks[j + i];
+    Py_ssize_t size = 0, below = 0;
+    for (Py_ssize_t start = 0; start < length; start += 64) {
+        uint64_t inside = 0, count = length - start < 64 ? length - start : 64;
+        for (uint64_t j = 0; j < count; j++) {
+            double a = first * residuals[start + j], b = second * residuals[start + j];
+            double score = a > b ? a : b;
+            uint64_t is_inside = score < low || score > high ? 0 : 1;
+            inside |= is_inside << j;
+            below += score < low;
         }
-    for (; j < length; j++) {
-        out[size] = values[j];
-        size += marks[j];
+        for (; inside; inside &= inside - 1)
+            places[size++] = start + lowest_bit(inside);
     }
+    *n_below = below;
     return size;
 }
 

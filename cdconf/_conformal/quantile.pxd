@@ -35,8 +35,8 @@ cdef class Quantiles(Owner):
     cdef Peers peers
     cdef Score score
     cdef double* values  # by level
-    cdef double* scores  # by peer
-    cdef Py_ssize_t* inside
+    cdef double* peer_residuals
+    cdef Py_ssize_t* places  # among the peers, of the scores in `top` as it was gathered
     cdef double* top  # the `size` scores in a band; top[position[level]] is values[level]
     cdef double* top_weights
     cdef Py_ssize_t size

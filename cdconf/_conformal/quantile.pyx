@@ -11,11 +11,9 @@ from cdconf._utils.vectors cimport dot
 
 
 cdef extern from "_conformal/band.h" nogil:
-    Py_ssize_t mark_band(
-        Py_ssize_t length, const double* values, double low, double high, Py_ssize_t* inside
-    )
-    Py_ssize_t keep_marked(
-        Py_ssize_t length, const double* values, const Py_ssize_t* marks, double* out
+    Py_ssize_t find_band(
+        Py_ssize_t length, const double* residuals, double first, double second, double low,
+        double high, Py_ssize_t* places, Py_ssize_t* n_below,
     )
 
 
@@ -143,7 +141,7 @@ cdef class Quantiles(Owner):
         self.peers = peers
         self.score.first, self.score.second = score
         self.values, self.position = self.doubles(peers.n_levels), self.indices(peers.n_levels)
-        self.scores, self.inside = self.doubles(peers.n), self.indices(peers.n)
+        self.peer_residuals, self.places = self.doubles(peers.n), self.indices(peers.n)
         self.top = self.doubles(peers.n)
         self.top_weights = self.doubles(peers.n if peers.weighted else 0)
         self.guesses = self.doubles(peers.n_levels + 1)
@@ -214,25 +212,29 @@ cdef class Quantiles(Owner):
 
     cdef void gather(self, const double* residuals, Span band) noexcept nogil:
         """Put the scores within `band` in `top`, and weigh the others."""
-        cdef Py_ssize_t i, n_inside = 0, n_below, count = self.peers.size
-        cdef const Py_ssize_t* members = self.peers.members
+        cdef Py_ssize_t i, size, n_below = 0, count = self.peers.size
         cdef const double* weights = self.peers.weights
-        cdef const Py_ssize_t* inside = self.inside
-        cdef double* scores = self.scores
-        cdef double below = 0, above = 0
+        cdef Py_ssize_t* places = self.places
+        cdef double* top = self.top
+        cdef double below = 0, inside = 0
         cdef Score score = self.score
-        for i in range(count):
-            scores[i] = score_of(score, residuals[members[i] if members else i])
-        n_below = mark_band(count, scores, band.low, band.high, self.inside)
-        if weights:
+        if self.peers.members:
             for i in range(count):
-                self.top_weights[n_inside] = weights[i]
-                n_inside += inside[i]
-                below += weights[i] * (scores[i] < band.low)
-                above += weights[i] * (scores[i] > band.high)
-        self.size = keep_marked(count, scores, inside, self.top)
-        self.below = below if weights else n_below
-        self.above = above if weights else count - self.size - n_below
+                self.peer_residuals[i] = residuals[self.peers.members[i]]
+            residuals = self.peer_residuals
+        size = find_band(
+            count, residuals, score.first, score.second, band.low, band.high, places, &n_below
+        )
+        for i in range(size):
+            top[i] = score_of(score, residuals[places[i]])
+        if weights:
+            for i in range(size):
+                self.top_weights[i] = weights[places[i]]
+                inside += self.top_weights[i]
+            for i in range(count):
+                below += weights[i] * (score_of(score, residuals[i]) < band.low)
+        self.size, self.below = size, below if weights else n_below
+        self.above = self.peers.total - self.below - (inside if weights else size)
 
     cdef void select_levels(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
         cdef Py_ssize_t level, place = -1

@@ -7,6 +7,8 @@
 #ifndef CDCONF_SIMD_H
 #define CDCONF_SIMD_H
 
+#include <stdint.h>
+
 #if (defined(__GNUC__) || defined(__clang__)) && !defined(CDCONF_PORTABLE)
 #define VECTOR_EXTENSIONS 1
 #else
@@ -86,5 +88,21 @@ LANE_BY_LANE(quad_multiply, *)
     quad_of(quad_lane(a, i), quad_lane(b, i), quad_lane(a, j), quad_lane(b, j))
 #define quad_join(a, b, i, j)                                                         \
     quad_of(quad_lane(a, i), quad_lane(a, j), quad_lane(b, i), quad_lane(b, j))
+
+/* The place of the lowest bit that is set; one must be. */
+static inline int lowest_bit(uint64_t bits)
+{
+#if VECTOR_EXTENSIONS
+    return __builtin_ctzll(bits);
+#else
+    int place = 0;
+    for (int width = 32; width; width /= 2)
+        if (!(bits << (64 - width))) {
+            place += width;
+            bits >>= width;
+        }
+    return place;
+#endif
+}
 
 #endif

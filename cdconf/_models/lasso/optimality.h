@@ -32,15 +32,6 @@ KERNEL(void, find_units,
     }
 }
 
-/* The place of the lowest bit that is set, by a de Bruijn sequence. */
-static inline int lowest_bit(uint32_t bits)
-{
-    static const unsigned char places[32] = {0,  1,  28, 2,  29, 14, 24, 3,  30, 22, 20,
-                                             15, 25, 17, 4,  8,  31, 27, 13, 23, 21, 19,
-                                             16, 7,  26, 12, 18, 6,  11, 5,  10, 9};
-    return places[(uint32_t)((bits & (0u - bits)) * 0x077CB531u) >> 27];
-}
-
 /* Appends to `out` each j from `start` on at which `value` is negative, `block` at a time. */
 #define LIST_NEGATIVES(value, block)                                                         \
     for (; start + block <= length; start += block) {                                        \
@@ -50,7 +41,7 @@ static inline int lowest_bit(uint32_t bits)
             signs |= (uint64_t)((value) < 0) << i;                                           \
         }                                                                                    \
         for (; signs; signs &= signs - 1)                                                    \
-            out[count++] = start + lowest_bit((uint32_t)signs);                              \
+            out[count++] = start + lowest_bit(signs);                                        \
     }
 #define RETURN_NEGATIVES(value)                                                              \
     do {                                                                                     \
