@@ -84,7 +84,7 @@ class Calibration:
         """`levels` must increase."""
         if self.is_plain:
             needed = [[rank_of(level, self.n_training) for level in levels]]
-            limits, totals = self._limits[:1], self._totals[:1]
+            limits, totals = np.array([[0, self.n_training]], np.intp), self.n_training * _ONE
             return Ranks(self.n_training, standing.n_rows, limits, totals, _ONE, _floats(needed))
         strata = self._strata_of(standing)
         if standing.weights is None:
