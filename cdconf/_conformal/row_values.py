@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from cdconf._utils.checks import check_magnitude, check_responses, refusal
+from cdconf._utils.frames import is_missing
 from cdconf._utils.types import Floats, Indices
 
 LABELS_SHOWN = 10
@@ -72,7 +73,4 @@ def _as_list(strata: Any) -> list[Any]:
 def _is_missing(label: Any) -> bool:
     if isinstance(label, tuple):
         return any(map(_is_missing, label))
-    try:
-        return label is None or bool(label != label)
-    except TypeError:  # pandas' NA has no truth value
-        return True
+    return is_missing(label) or bool(label != label)  # NaN of any other type

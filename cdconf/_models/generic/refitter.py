@@ -63,10 +63,10 @@ class EstimatorRefitter(Refitter):
         effort = Effort()
         with one_thread():
             for index, number in enumerate(row_numbers):
-                refit = cache(self._refits_of(take_rows(X, np.array([index])), number))
+                row = take_rows(X, np.array([index]))
+                refit = cache(self._refits_of(row, number))
                 for target, builder in tasks:
-                    trimming = self._trimming(take_rows(X, np.array([index])), number, target)
-                    add_row(builder, partial(refit, target), trimming)
+                    add_row(builder, partial(refit, target), self._trimming(row, number, target))
                 effort.n_refits += refit.cache_info().misses
         return effort
 
@@ -135,7 +135,7 @@ class EstimatorRefitter(Refitter):
         if (trimmer := self.trimmers[target]) is None:
             return None
         with blame(f"row {number} of X while trimming"):
-            return predictions_of(trimmer[0], row)[0], trimmer[1]
+            return predictions_of(trimmer[0], copy_rows(row))[0], trimmer[1]
 
     def export(self) -> dict[str, Any]:
         fits = {name: getattr(self, name) for name in ("plain_fits", "trimmers", "fold_fits")}
