@@ -7,13 +7,22 @@ import pickle
 import numpy as np
 import pytest
 import released
+import released_2
 from helpers import DATA
 from sklearn.base import clone
 
-RELEASE = DATA / "da12027"
-SIGNATURES = json.loads((RELEASE / "signatures.json").read_text())
-with np.load(RELEASE / "answers.npz") as file:
-    ANSWERS = dict(file)
+
+def recorded(path):
+    with np.load(path) as file:
+        return dict(file)
+
+
+RELEASES = ["da12027", "194c226"]
+EACH_RELEASE = pytest.mark.parametrize("release", RELEASES)
+SIGNATURES = {each: json.loads((DATA / each / "signatures.json").read_text()) for each in RELEASES}
+ANSWERS = {each: recorded(DATA / each / "answers.npz") for each in RELEASES}
+ADDED_ANSWERS = recorded(DATA / "194c226" / "added_answers.npz")
+ADDED_SETTINGS = released_2.settings()
 SETTINGS, STORED = released.settings(), released.stored_models()
 # "auto" is "open" for every row that "open" served well.
 CORRECTED_DEFAULTS = {("tails", "'open'"): "'auto'"}
@@ -23,9 +32,11 @@ def assert_answers(model, new, expected):
     np.testing.assert_allclose(released.answers(model, *new), expected, rtol=1e-8, atol=1e-8)
 
 
-@pytest.mark.parametrize("name", SIGNATURES)
-def test_a_released_call_still_binds(name):
-    before, now = SIGNATURES[name], released.signatures()[name]
+@pytest.mark.parametrize(
+    ("release", "name"), [(release, name) for release in RELEASES for name in SIGNATURES[release]]
+)
+def test_a_released_call_still_binds(release, name):
+    before, now = SIGNATURES[release][name], released.signatures()[name]
     by_name = {argument[0]: argument for argument in now}
     for position, (argument, kind, default) in enumerate(before):
         assert by_name[argument][1] == kind
@@ -39,20 +50,51 @@ def test_a_released_call_still_binds(name):
 @pytest.mark.parametrize("name", SETTINGS)
 def test_a_released_setting_keeps_its_answers(name):
     model, (X, y, *new) = SETTINGS[name]
-    assert_answers(model.fit(X, y), new, ANSWERS[name])
+    model.fit(X, y)
+    for release in RELEASES:
+        assert_answers(model, new, ANSWERS[release][name])
 
 
+@EACH_RELEASE
 @pytest.mark.parametrize("name", STORED)
-def test_a_released_pickle_loads_whole(name):
+def test_a_released_pickle_loads_whole(release, name):
     fresh, (X, y, *new) = STORED[name]
-    model = pickle.loads((RELEASE / f"{name}.pickle").read_bytes())
+    model = pickle.loads((DATA / release / f"{name}.pickle").read_bytes())
     assert model.get_params().keys() == fresh.get_params().keys()
     assert vars(model).keys() == vars(fresh.fit(X, y)).keys()
     for version in (model, pickle.loads(pickle.dumps(model)), clone(model).fit(X, y)):
-        assert_answers(version, new, ANSWERS[f"stored-{name}"])
+        assert_answers(version, new, ANSWERS[release][f"stored-{name}"])
 
 
-def test_a_released_unfitted_pickle_can_be_fitted():
+@EACH_RELEASE
+def test_a_released_unfitted_pickle_can_be_fitted(release):
     X, y, X_new, _ = released.table()
-    for model in pickle.loads((RELEASE / "unfitted.pickle").read_bytes()):
+    for model in pickle.loads((DATA / release / "unfitted.pickle").read_bytes()):
         assert np.isfinite(model.fit(X, y).predict_interval(X_new)).all()
+
+
+def assert_added_answers(model, name):
+    found = released_2.answers(model, *ADDED_SETTINGS[name][1:])
+    np.testing.assert_allclose(found, ADDED_ANSWERS[name], rtol=1e-8, atol=1e-8)
+
+
+def need_library(name):
+    if name.endswith("pyarrow"):
+        pytest.importorskip("pyarrow")
+
+
+@pytest.mark.parametrize("name", ADDED_SETTINGS)
+def test_a_setting_of_the_second_release_keeps_its_answers(name):
+    need_library(name)
+    assert_added_answers(released_2.fit(*ADDED_SETTINGS[name]), name)
+
+
+@pytest.mark.parametrize("name", released_2.stored_models())
+def test_a_pickle_of_the_second_release_loads_whole(name):
+    need_library(name)
+    model = pickle.loads((DATA / "194c226" / f"added_{name}.pickle").read_bytes())
+    fresh = released_2.fit(*ADDED_SETTINGS[name])
+    assert model.get_params().keys() == fresh.get_params().keys()
+    assert vars(model).keys() == vars(fresh).keys()
+    for version in (model, pickle.loads(pickle.dumps(model))):
+        assert_added_answers(version, name)
