@@ -16,11 +16,12 @@ from cdconf._fitted import FittedEstimator
 from cdconf._models.procedure import Procedure
 from cdconf._models.protocol import Effort
 from cdconf._sets import PredictionSets
-from cdconf._utils.checks import check_magnitude, check_responses
+from cdconf._tables.dates import check_units, date_dtypes
+from cdconf._tables.numbers import check_responses
+from cdconf._tables.rows import count_rows, take_rows
+from cdconf._utils.checks import check_magnitude
 from cdconf._utils.chunks import run_in_chunks
-from cdconf._utils.dates import check_units, date_dtypes
 from cdconf._utils.memory import check_memory
-from cdconf._utils.tables import count_rows, take_rows
 from cdconf._utils.types import Floats, Table
 from cdconf._utils.warn import warn
 

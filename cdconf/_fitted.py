@@ -14,19 +14,18 @@ from cdconf._conformal.calibration import Calibration
 from cdconf._conformal.transforms import Stretches, Target
 from cdconf._models.procedure import Procedure
 from cdconf._models.protocol import Refitter
+from cdconf._tables.dates import date_dtypes
+from cdconf._tables.numbers import as_floats, check_responses
+from cdconf._tables.rows import count_rows
 from cdconf._utils.checks import (
-    as_floats,
     check_magnitude,
-    check_responses,
     check_sparse_indices,
     check_variation,
     is_integer,
     refusal,
 )
 from cdconf._utils.chunks import check_jobs
-from cdconf._utils.dates import date_dtypes
 from cdconf._utils.storage import FORMAT, upgraded
-from cdconf._utils.tables import count_rows
 from cdconf._utils.types import Floats, Table
 
 # What to do instead, for the arguments that other estimators' `fit` takes.

@@ -5,14 +5,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cdconf._utils.checks import (
-    as_floats,
-    check_flag,
-    check_integer,
-    check_magnitude,
-    is_integer,
-    refusal,
-)
+from cdconf._tables.numbers import as_floats
+from cdconf._utils.checks import check_flag, check_integer, check_magnitude, is_integer, refusal
 from cdconf._utils.types import Floats
 
 MOST_POINTS = 1_000_000

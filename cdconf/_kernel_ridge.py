@@ -12,8 +12,8 @@ from cdconf._conformal.transforms import Target
 from cdconf._models.kernel.candidates import AlphaLike, Candidates, KernelLike
 from cdconf._models.kernel.factorization import Factorization
 from cdconf._models.kernel.refitter import KernelRefitter
+from cdconf._tables.matrices import dense, matching_matrix, training_matrix
 from cdconf._utils.checks import check_magnitude, check_variation
-from cdconf._utils.matrices import dense, matching_matrix, training_matrix
 from cdconf._utils.memory import check_memory
 from cdconf._utils.types import Table
 

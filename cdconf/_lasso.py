@@ -16,8 +16,8 @@ from cdconf._models.lasso.design import Design
 from cdconf._models.lasso.penalty import Penalty
 from cdconf._models.protocol import Refitter
 from cdconf._models.ridge.choice import LassoOrRidge, refitter_for
+from cdconf._tables.matrices import matching_matrix, training_matrix
 from cdconf._utils.checks import check_flag, check_seed
-from cdconf._utils.matrices import matching_matrix, training_matrix
 from cdconf._utils.memory import check_memory_to_fit
 from cdconf._utils.types import Seed, Table
 from cdconf._utils.warn import warn

@@ -18,10 +18,10 @@ from cdconf._models.generic.recipe import Recipe, check_cv
 from cdconf._models.generic.refitter import EstimatorRefitter
 from cdconf._models.generic.seeding import draw_seed, seeded_clone
 from cdconf._models.generic.training import train
+from cdconf._tables.columns import check_labels, check_width, labels_of, record_columns
+from cdconf._tables.rows import as_table, conform, copy_rows, count_rows
 from cdconf._utils.checks import check_number, check_seed
-from cdconf._utils.columns import check_labels, check_width, labels_of, record_columns
 from cdconf._utils.memory import check_memory_to_fit
-from cdconf._utils.tables import as_table, conform, copy_rows, count_rows
 from cdconf._utils.types import Seed, Table
 
 

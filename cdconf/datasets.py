@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cdconf._paper.r_random import r_normals
-from cdconf._utils.checks import as_matrix, check_integer, check_seed, refusal
+from cdconf._tables.numbers import as_matrix
+from cdconf._utils.checks import check_integer, check_seed, refusal
 from cdconf._utils.types import Floats, Seed
 
 __all__ = ["make_paper_data", "paper_alpha", "paper_mean", "paper_trial"]

@@ -10,9 +10,10 @@ from cdconf._base import ConformalBase
 from cdconf._conformal.levels import check_level
 from cdconf._conformal.row_values import check_labels
 from cdconf._sets import PredictionSets
-from cdconf._utils.checks import check_magnitude, check_responses, refusal
+from cdconf._tables.numbers import check_responses
+from cdconf._tables.rows import as_table, count_rows, take_rows
+from cdconf._utils.checks import check_magnitude, refusal
 from cdconf._utils.extras import require_matplotlib
-from cdconf._utils.tables import as_table, count_rows, take_rows
 from cdconf._utils.types import Floats, Table
 
 if TYPE_CHECKING:

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from cdconf._utils.checks import check_magnitude, check_responses, refusal
-from cdconf._utils.frames import is_missing
+from cdconf._tables.frames import is_missing
+from cdconf._tables.numbers import check_responses
+from cdconf._utils.checks import check_magnitude, refusal
 from cdconf._utils.types import Floats, Indices
 
 LABELS_SHOWN = 10

@@ -16,8 +16,8 @@ from cdconf._conformal.rule import SetBuilder
 from cdconf._conformal.sides import Score
 from cdconf._conformal.transforms import Stretches, Transform
 from cdconf._models.protocol import Effort, Refitter, Task
+from cdconf._tables.rows import take_rows
 from cdconf._utils.storage import field_values
-from cdconf._utils.tables import take_rows
 from cdconf._utils.types import Floats, Indices, Table
 
 Request: TypeAlias = Mapping[Score, Sequence[Fraction]]  # increasing levels, for each score

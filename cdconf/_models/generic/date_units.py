@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cdconf._utils.dates import CONVERT, column_name, is_temporal
-from cdconf._utils.frames import dtypes_of, library_of, values_of, with_dtypes
-from cdconf._utils.tables import count_rows, take_rows
+from cdconf._tables.dates import CONVERT, column_name, is_temporal
+from cdconf._tables.frames import dtypes_of, library_of, values_of, with_dtypes
+from cdconf._tables.rows import count_rows, take_rows
 from cdconf._utils.types import Floats, Table
 
 ROWS_TRIED = 32

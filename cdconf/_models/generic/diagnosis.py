@@ -11,7 +11,7 @@ from cdconf._models.coarseness import may_be_coarse, warn_of_coarse_grid, wideni
 from cdconf._models.generic.estimators import final_step, parts_of, predictions_of
 from cdconf._models.generic.recipe import Recipe, Rows, fit_and_predict
 from cdconf._models.generic.row_order import order_rows
-from cdconf._utils.tables import copy_rows
+from cdconf._tables.rows import copy_rows
 from cdconf._utils.types import Floats, Indices
 from cdconf._utils.warn import warn
 

@@ -9,8 +9,9 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 
-from cdconf._utils.checks import check_magnitude, check_responses, refusal
-from cdconf._utils.tables import count_rows
+from cdconf._tables.numbers import check_responses
+from cdconf._tables.rows import count_rows
+from cdconf._utils.checks import check_magnitude, refusal
 from cdconf._utils.types import Floats, Table
 
 REGRESSOR = "a scikit-learn regressor or a pipeline ending in one"

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from cdconf._conformal.plan import Plan
-from cdconf._utils.dates import CONVERT, find_dates
+from cdconf._tables.dates import CONVERT, find_dates
 from cdconf._utils.types import Table
 
 MASS = 0.05  # the share of the responses at one value that is no accident

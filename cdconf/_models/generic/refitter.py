@@ -16,11 +16,11 @@ from cdconf._models.generic.recipe import NO_FOLD, Recipe, Rows
 from cdconf._models.generic.row_order import hash_features
 from cdconf._models.generic.split import Split
 from cdconf._models.protocol import Effort, Refitter, Task
-from cdconf._utils.checks import check_responses
-from cdconf._utils.frames import dtypes_of
-from cdconf._utils.packing import pack, unpack
+from cdconf._tables.frames import dtypes_of
+from cdconf._tables.numbers import check_responses
+from cdconf._tables.packing import pack, unpack
+from cdconf._tables.rows import append_row, copy_rows, count_rows, take_rows
 from cdconf._utils.storage import field_values
-from cdconf._utils.tables import append_row, copy_rows, count_rows, take_rows
 from cdconf._utils.threads import one_thread
 from cdconf._utils.types import Floats, Indices, Table
 

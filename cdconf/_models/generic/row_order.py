@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from cdconf._utils.frames import dtypes_of, is_missing, library_of, values_of
+from cdconf._tables.frames import dtypes_of, is_missing, library_of, values_of
 from cdconf._utils.types import Floats, Indices, Table
 
 Hashes: TypeAlias = NDArray[np.uint64]

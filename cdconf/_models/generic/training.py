@@ -16,8 +16,8 @@ from cdconf._models.generic.recipe import Recipe, Rows
 from cdconf._models.generic.refitter import EstimatorRefitter
 from cdconf._models.generic.row_order import hash_features
 from cdconf._models.generic.split import fit_trimmers
-from cdconf._utils.frames import library_of
-from cdconf._utils.tables import as_table, copy_rows
+from cdconf._tables.frames import library_of
+from cdconf._tables.rows import as_table, copy_rows
 from cdconf._utils.threads import one_thread
 from cdconf._utils.types import Table
 

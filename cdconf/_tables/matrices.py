@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils.validation import check_array
 
+from cdconf._tables.columns import check_labels, check_width, is_text, labels_of, record_columns
+from cdconf._tables.dates import are_counts, check_units, date_dtypes, find_dates, refuse_dates
 from cdconf._utils.checks import check_magnitude
-from cdconf._utils.columns import check_labels, check_width, is_text, labels_of, record_columns
-from cdconf._utils.dates import are_counts, check_units, date_dtypes, find_dates, refuse_dates
 from cdconf._utils.types import Floats, Table
 
 # float32 is widened a chunk at a time. NaN and infinity are left to `check_magnitude`.

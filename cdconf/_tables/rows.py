@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from cdconf._utils.frames import (
+from cdconf._tables.frames import (
     boxed,
     dtypes_of,
     frame_like,

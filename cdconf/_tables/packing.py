@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cdconf._utils.frames import boxed, library_of
+from cdconf._tables.frames import boxed, library_of
 from cdconf._utils.types import Table
 
 

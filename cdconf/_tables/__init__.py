@@ -1,0 +1,1 @@
+"""Tables as users bring them: frames, columns, dates, encoding and packing."""
