@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
-FORMAT = 2
+FORMAT = 3
 
 
 def field_values(record: Any) -> dict[str, Any]:
@@ -21,6 +21,8 @@ def upgraded(state: dict[str, Any], added_in_2: Mapping[str, Any]) -> dict[str, 
     """Return a pickled state in today's format. `added_in_2` has the newer arguments' values."""
     if state.get("format") == 1:
         state = _from_format_1(state, added_in_2)
+    if state.get("format") == 2:  # each `restore` gives what was added since its old meaning
+        state = state | {"format": 3}
     if state.get("format") != FORMAT:
         raise ValueError(
             f"This pickle has format {state.get('format')}, and this cdconf reads formats up "
