@@ -22,25 +22,25 @@ def check_weights(shift_weight: Any, n_rows: int) -> Floats:
 
 
 def check_labels(
-    strata: Any, n_rows: int, known: Mapping[Hashable, int]
+    strata: Any, n_rows: int, known: Mapping[Hashable, int], *, name: str = "strata"
 ) -> tuple[list[Hashable], Indices]:
     """Return the labels that are not `known`, and each row's place among the known and those."""
-    labels = _as_list(strata)
+    labels = _as_list(name, strata)
     if len(labels) != n_rows:
         raise ValueError(
-            f"strata must have one label for each of the {n_rows} rows; got {len(labels)}."
+            f"{name} must have one label for each of the {n_rows} rows; got {len(labels)}."
         )
     places = dict(known)
     try:
         codes = [places.setdefault(label, len(places)) for label in labels]
     except TypeError as error:
         raise ValueError(
-            f"strata must hold hashable labels, such as text, numbers or tuples: {error}."
+            f"{name} must hold hashable labels, such as text, numbers or tuples: {error}."
         ) from None
     new = list(places)[len(known) :]
     if any(map(_is_missing, new)):
         raise ValueError(
-            "strata contains a missing label (None or NaN). Give those rows a label of their own."
+            f"{name} contains a missing label (None or NaN). Give those rows a label of their own."
         )
     return new, np.array(codes, dtype=np.intp)
 
@@ -50,7 +50,7 @@ def show_labels(labels: Sequence[Hashable]) -> str:
     return ", ".join(map(repr, labels[:LABELS_SHOWN])) + (f" and {more} more" if more > 0 else "")
 
 
-def _as_list(strata: Any) -> list[Any]:
+def _as_list(name: str, strata: Any) -> list[Any]:
     """Python's own values, which are equal whatever container they came in."""
     shape = getattr(strata, "shape", None)
     if shape is not None and len(shape) == 2 and shape[1] == 1:
@@ -61,7 +61,7 @@ def _as_list(strata: Any) -> list[Any]:
         or (shape is not None and len(shape) != 1)
     ):
         allowed = "a flat sequence with one label a row (zip several columns into tuples)"
-        raise refusal("strata", allowed, strata)
+        raise refusal(name, allowed, strata)
     if isinstance(strata, np.ndarray) and strata.dtype.kind in "mM":
         strata = strata.astype(f"{strata.dtype.kind}8[us]")  # nanoseconds would become integers
     for method in ("to_pylist", "to_list", "tolist"):
