@@ -7,10 +7,11 @@ PIP := $(BIN)/python -m pip install --quiet
 CYTHON_SOURCES := $(shell find cdconf -name '*.pyx' -o -name '*.px[di]')
 STUBS := $(subst /,.,$(basename $(shell find cdconf -name '*.pyi')))
 CORE_SOURCES := setup.py $(CYTHON_SOURCES) $(shell find cdconf -name '*.h')
-MEASUREMENTS := survey peers scaling memory coverage penalty calibration kernel ridge alarms adaptive
+SPEED := scaling memory kernel ridge
+STUDIES := coverage penalty calibration adaptive alarms survey
 
 .PHONY: build demo test experiment lint docs rpy2 parity bench release-speed clean \
-	portable sanitize clang aarch64 windows oldest package package-all $(MEASUREMENTS)
+	portable sanitize clang aarch64 windows oldest package package-all peers $(SPEED) $(STUDIES)
 .PRECIOUS: .venv/group-%
 
 build: .venv/core
@@ -69,10 +70,16 @@ bench: build .venv/group-bench
 	$(BIN)/asv run --python=same --show-stderr $(ARGS)
 
 release-speed: build .venv/group-bench
-	$(BIN)/python -m benchmarks.release $(ARGS)
+	$(BIN)/python -m benchmarks.speed.release $(ARGS)
 
-$(MEASUREMENTS): build .venv/group-bench
-	$(BIN)/python -m benchmarks.$@ $(ARGS)
+peers: build .venv/group-bench
+	$(BIN)/python -m benchmarks.speed.rivals $(ARGS)
+
+$(SPEED): build .venv/group-bench
+	$(BIN)/python -m benchmarks.speed.$@ $(ARGS)
+
+$(STUDIES): build .venv/group-bench
+	$(BIN)/python -m benchmarks.studies.$@ $(ARGS)
 
 clean:
 	rm -rf .venv .asv build dist cdconf.egg-info $(shell find cdconf -name '*.so')

@@ -1,4 +1,4 @@
-"""Times cdconf and its peers in one run, after checking that their answers agree."""
+"""Times cdconf and its rivals in one run, after checking that their answers agree."""
 
 import argparse
 import math
@@ -10,21 +10,22 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import ridge, rivals
+from benchmarks.report import print_table
+from benchmarks.speed import lasso_rivals, ridge
+from benchmarks.speed.timing import median_seconds
 from benchmarks.suite import workloads
 from benchmarks.suite.workloads import GRID, Workload
-from benchmarks.timing import median_seconds, print_table
 from cdconf._paper.experiment import Case
 from cdconf._utils.types import Floats
 from cdconf.parity._session import Call, run_script
 from cdconf.parity._setup import find_script
 
 ROUNDS = 5
-AGREEMENT = 1e-3  # in standard deviations of y; the peers' own tolerances leave this much
+AGREEMENT = 1e-3  # in standard deviations of y; the rivals' own tolerances leave this much
 
 
 @dataclass(frozen=True)
-class Peer:
+class Rival:
     name: str
     run: Callable[[Workload, int], Floats]
     rows: int  # fewer for the slow ones, whose cost a row does not depend on it
@@ -34,14 +35,16 @@ class Peer:
     rounds: int = ROUNDS
 
 
-GRAM_LOOP = Peer("Gram loop", rivals.gram_loop, 10)
+GRAM_LOOP = Rival("Gram loop", lasso_rivals.gram_loop, 10)
 EXACT = {"method": "exact"}
-PEERS = [
+RIVALS = [
     GRAM_LOOP,
-    Peer("warm-started `Lasso` loop", rivals.lasso_loop, 2),
-    Peer("online-cp, against `exact`", rivals.online_cp_exact, 1, our_options=EXACT, rounds=3),
-    Peer("MAPIE 10-fold CV+", rivals.mapie_cv_plus, 1000, same_method=False),
-    Peer("MAPIE split", rivals.mapie_split, 1000, same_method=False),
+    Rival("warm-started `Lasso` loop", lasso_rivals.lasso_loop, 2),
+    Rival(
+        "online-cp, against `exact`", lasso_rivals.online_cp_exact, 1, our_options=EXACT, rounds=3
+    ),
+    Rival("MAPIE 10-fold CV+", lasso_rivals.mapie_cv_plus, 1000, same_method=False),
+    Rival("MAPIE split", lasso_rivals.mapie_split, 1000, same_method=False),
 ]
 
 
@@ -52,30 +55,34 @@ def main() -> None:
     table = []
     for n in (100, 400):
         work, name = workloads.paper(n), f"paper, n = {n}"
-        table += [[name, *_measure(work, peer)] for peer in [_root_finding(work), *PEERS]]
+        table += [[name, *_measure(work, rival)] for rival in [_root_finding(work), *RIVALS]]
         if script:
             table.append([name, *_measure_script(work, script)])
     few_rows = replace(GRAM_LOOP, rows=3)
     for n in (100, 400):
         table.append([f"correlated, n = {n}", *_measure(workloads.correlated(n), few_rows)])
     table.append(["permeability", *_measure(workloads.permeability(), few_rows)])
-    print_table(["data", "peer", "peer, ms a row", "cdconf, ms a row", "ratio", "gap"], table)
+    print_table(["data", "rival", "rival, ms a row", "cdconf, ms a row", "ratio", "gap"], table)
     ridge.main()
 
 
-def _root_finding(work: Workload) -> Peer:
+def _root_finding(work: Workload) -> Rival:
     """It has no grid, so it is checked against `exact`. Its first fit is not timed."""
-    loop = partial(rivals.root_finding_loop, plain_coef=work.model().fit(work.X, work.y).coef_)
-    return Peer("root-finding loop", loop, 50, checked_with=EXACT, rounds=15)
+    loop = partial(
+        lasso_rivals.root_finding_loop, plain_coef=work.model().fit(work.X, work.y).coef_
+    )
+    return Rival("root-finding loop", loop, 50, checked_with=EXACT, rounds=15)
 
 
-def _measure(work: Workload, peer: Peer) -> list[str]:
-    ours, theirs = partial(work.run, **peer.our_options), partial(peer.run, work, peer.rows)
+def _measure(work: Workload, rival: Rival) -> list[str]:
+    ours, theirs = partial(work.run, **rival.our_options), partial(rival.run, work, rival.rows)
     hulls = theirs()
-    expected = ours(**peer.checked_with)
-    gap = _check_agreement(peer.name, work, expected, hulls) if peer.same_method else None
-    seconds = median_seconds({"ours": ours, "theirs": theirs}, peer.rounds)
-    return _cells(peer.name, seconds["theirs"] / peer.rows, seconds["ours"] / len(work.X_new), gap)
+    expected = ours(**rival.checked_with)
+    gap = _check_agreement(rival.name, work, expected, hulls) if rival.same_method else None
+    seconds = median_seconds({"ours": ours, "theirs": theirs}, rival.rounds)
+    return _cells(
+        rival.name, seconds["theirs"] / rival.rows, seconds["ours"] / len(work.X_new), gap
+    )
 
 
 def _measure_script(work: Workload, script: str) -> list[str]:

@@ -8,8 +8,8 @@ from sklearn.datasets import load_diabetes
 from sklearn.linear_model import LinearRegression
 from xgboost import XGBRegressor
 
+from benchmarks.report import print_table
 from benchmarks.suite.workloads import LEVEL
-from benchmarks.timing import print_table
 from cdconf import ConformalRegressor
 from cdconf._utils.types import Floats
 from cdconf.baselines import split_interval

@@ -5,9 +5,10 @@ from functools import partial
 
 import numpy as np
 
+from benchmarks.report import print_table
+from benchmarks.speed.timing import median_seconds
 from benchmarks.suite.ridge import SHAPES, ridge_options
 from benchmarks.suite.workloads import LEVEL, Workload, paper
-from benchmarks.timing import median_seconds, print_table
 from cdconf._utils.types import Floats
 
 

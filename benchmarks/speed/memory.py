@@ -8,8 +8,8 @@ from pathlib import Path
 
 from scipy import sparse
 
+from benchmarks.report import print_table
 from benchmarks.suite.workloads import DEFAULT_MODEL, LARGE
-from benchmarks.timing import print_table
 from cdconf._utils.types import Table
 
 

@@ -21,10 +21,3 @@ def median_seconds(jobs: Mapping[Key, Callable[[], object]], rounds: int) -> dic
                 job()
                 times[key].append(time.perf_counter() - start)
     return {key: statistics.median(values) for key, values in times.items()}
-
-
-def print_table(header: list[str], rows: list[list[str]]) -> None:
-    """In Markdown."""
-    for row in [header, ["---"] * len(header), *rows]:
-        print(f"| {' | '.join(row)} |")
-    print(flush=True)

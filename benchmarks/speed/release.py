@@ -18,11 +18,11 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from benchmarks.report import print_table
 from benchmarks.suite.aliases import Floats
-from benchmarks.timing import print_table
 
 RELEASE = "da12027"
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 MOST_ROUNDS, ENOUGH_SECONDS = 7, 5.0
 
 

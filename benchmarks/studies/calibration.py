@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from benchmarks.report import print_table
 from benchmarks.suite.aliases import Floats
-from benchmarks.timing import print_table
 from cdconf import ConformalLasso
 
 TRIALS, TRAINING_ROWS, TEST_ROWS = 400, 400, 100

@@ -13,8 +13,9 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.tree import DecisionTreeRegressor
 from xgboost import XGBRegressor
 
-from benchmarks.suite.tables import TUNING_TABLES, load_table
-from benchmarks.timing import print_table
+from benchmarks.report import print_table
+from benchmarks.studies.splits import numeric_table
+from benchmarks.suite.tables import TUNING_TABLES
 from cdconf import ConformalLasso, ConformalRegressor
 from cdconf._models.coarseness import COARSE_GRID
 from cdconf._utils.types import Floats
@@ -44,7 +45,7 @@ EXACT = {
 
 
 def main() -> None:
-    tables = {name: load_table(name) for name in TUNING_TABLES}
+    tables = {name: numeric_table(name) for name in TUNING_TABLES}
     for kind, models in [("ordinary model", ORDINARY), ("exact fitter", EXACT)]:
         rows = []
         for name, (model, draws) in models.items():

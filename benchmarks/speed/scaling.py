@@ -17,9 +17,10 @@ from matplotlib.figure import Figure
 from sklearn.linear_model import Lasso
 from threadpoolctl import threadpool_limits
 
-from benchmarks import rivals
+from benchmarks.report import print_table
+from benchmarks.speed import lasso_rivals
+from benchmarks.speed.timing import median_seconds
 from benchmarks.suite.workloads import DEFAULT_MODEL, GRID, calibrations, paper
-from benchmarks.timing import median_seconds, print_table
 
 ROUNDS = 3
 SEEDS = range(10)  # the cost follows the size of the support, which varies by training set
@@ -129,7 +130,7 @@ def _plot_grid_sizes(path: Path) -> None:
     figure = Figure(figsize=(7, 4), layout="constrained")
     axes = figure.subplots()
     curves: dict[str, tuple[int, Callable[..., Any]]] = {
-        "Gram loop": (2, partial(rivals.gram_loop, work, 2)),
+        "Gram loop": (2, partial(lasso_rivals.gram_loop, work, 2)),
         "cdconf, default model": (1000, partial(work.run, **DEFAULT_MODEL)),
         "cdconf, plain setting": (1000, work.run),
     }

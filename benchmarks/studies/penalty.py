@@ -5,13 +5,14 @@ from math import log, sqrt
 
 import numpy as np
 
-from benchmarks.suite.tables import TABLES, load_table
-from benchmarks.timing import print_table
+from benchmarks.report import print_table
+from benchmarks.suite.tables import load_table
 from cdconf import ConformalLasso
 from cdconf._models.lasso.refitter import LassoRefitter
 from cdconf._utils.types import Floats
 from cdconf.datasets import make_paper_data
 
+TABLES = "diabetes", "Hitters", "concrete", "College", "Auto", "Carseats", "permeability_qsar"
 CONSTANTS = (0.25, 0.5, 0.75, 1.0)
 FLOORS = (0.001, 0.1)
 SPLITS = 60

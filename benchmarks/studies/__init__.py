@@ -1,0 +1,1 @@
+"""Coverage, width and warnings, on public tables and in simulations."""

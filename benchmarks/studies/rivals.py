@@ -1,0 +1,81 @@
+"""The blend of a forest and CatBoost that an expert would build, and its two parts.
+
+None of them has a finite-sample guarantee.
+"""
+
+import hashlib
+import math
+import os
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+from catboost import CatBoostRegressor
+from sklearn.ensemble import RandomForestRegressor
+from sklearn.model_selection import KFold
+
+from benchmarks.studies.splits import LEVEL, Split
+from cdconf._conformal.transforms import Stretches
+from cdconf._utils.types import Floats
+
+CACHE = Path(__file__).parents[2] / ".cache"
+BLEND = "blend"
+RIVALS = BLEND, "forest", "CatBoost"
+
+
+def rival_intervals(X: Floats, y: Floats, X_new: Floats, seed: int) -> Floats:
+    """For each of `RIVALS`, in shape (3, m, 2). All scale residuals by the forest's spread."""
+    n, transform = len(y), Stretches.of("auto", y).transforms[0]
+    t, rows = transform(y), np.vstack([X, X_new])
+    forest, spreads = _out_of_bag(rows, t, seed)
+    boosted = _out_of_fold(rows, t, seed)
+    scales = spreads + spreads[:n].mean() / 4
+    centres = np.array([(forest + boosted) / 2, forest, boosted])
+    scores = np.sort(np.abs(t - centres[:, :n]) / scales[:n])
+    radii = scores[:, [math.ceil(LEVEL * (n + 1)) - 1]] * scales[n:]
+    return transform.inverse(np.stack([centres[:, n:] - radii, centres[:, n:] + radii], axis=-1))
+
+
+def stored_intervals(split: Split) -> dict[str, Floats]:
+    """By rival. They take most of a study's time, so they are kept on disk, by their inputs."""
+    inputs = split.X, split.y, split.X_new
+    digest = hashlib.sha256(b"".join(each.tobytes() for each in inputs)).hexdigest()[:12]
+    folder = CACHE / "-".join(["rivals", version("scikit-learn"), version("catboost")])
+    path = folder / f"{split.table}-{split.n}-{split.seed}-{digest}.npy"
+    if not path.exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        partial = path.with_suffix(f".{os.getpid()}.npy")
+        np.save(partial, rival_intervals(*inputs, split.seed))
+        partial.replace(path)
+    return dict(zip(RIVALS, np.load(path), strict=True))
+
+
+def catboost_for(n: int, seed: int) -> CatBoostRegressor:
+    return CatBoostRegressor(
+        iterations=300,
+        learning_rate=0.1 if n > 2000 else 0.06,
+        depth=4 if n < 300 else 6,
+        random_seed=seed,
+        thread_count=1,
+        allow_writing_files=False,
+        verbose=False,
+    )
+
+
+def _out_of_bag(rows: Floats, t: Floats, seed: int) -> tuple[Floats, Floats]:
+    """The mean and the spread of the trees that did not see each row. Training rows come first."""
+    forest = RandomForestRegressor(100, max_features=0.6, random_state=seed).fit(rows[: len(t)], t)
+    rows = rows.astype(np.float32)
+    votes = np.array([tree.predict(rows, check_input=False) for tree in forest.estimators_])
+    for tree_votes, in_bag in zip(votes, forest.estimators_samples_, strict=True):
+        tree_votes[in_bag] = np.nan
+    return np.nanmean(votes, axis=0), np.nanstd(votes, axis=0)
+
+
+def _out_of_fold(rows: Floats, t: Floats, seed: int) -> Floats:
+    """The mean of the folds' models that did not see each row."""
+    votes = []
+    for train, _ in KFold(5, shuffle=True, random_state=seed).split(t):
+        votes.append(catboost_for(len(t), seed).fit(rows[train], t[train]).predict(rows))
+        votes[-1][train] = np.nan
+    return np.asarray(np.nanmean(votes, axis=0))

@@ -1,0 +1,91 @@
+"""The random splits of the coverage study, and how intervals are scored on them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from benchmarks.studies.encoding import as_numbers
+from benchmarks.suite.tables import HELD_OUT_TABLES, load_frame
+from cdconf._utils.types import Floats
+
+LEVEL = 0.9
+# By the number of training rows: the splits of a tuning table, and of a held-out one.
+SPLITS = {59: (6, 8), 199: (6, 8), 799: (4, 4), 3199: (1, 2), 15_999: (1, 1)}
+FEWEST_TEST_ROWS = 60
+
+
+class Grade(NamedTuple):
+    coverage: float
+    width: float
+    score: float
+
+
+@dataclass(frozen=True)
+class Split:
+    """`frame` and `frame_new` are the rows as they come. `X` and `X_new` are them as numbers."""
+
+    table: str
+    n: int
+    seed: int
+
+    @cached_property
+    def _rows(self) -> tuple[Any, Floats]:
+        frame, y = load_frame(self.table)
+        order = np.random.default_rng([self.n, self.seed]).permutation(len(y))
+        rows = order[: self.n + (500 if self.n < 1000 else 2000)]
+        return frame.iloc[rows].reset_index(drop=True), y[rows]
+
+    @cached_property
+    def _numbers(self) -> Floats:
+        return as_numbers(self._rows[0], self.n)
+
+    @property
+    def frame(self) -> Any:
+        return self._rows[0][: self.n]
+
+    @property
+    def frame_new(self) -> Any:
+        return self._rows[0][self.n :]
+
+    @property
+    def X(self) -> Floats:
+        return self._numbers[: self.n]
+
+    @property
+    def X_new(self) -> Floats:
+        return self._numbers[self.n :]
+
+    @property
+    def y(self) -> Floats:
+        return self._rows[1][: self.n]
+
+    @property
+    def y_new(self) -> Floats:
+        return self._rows[1][self.n :]
+
+    def grade(self, intervals: Floats) -> Grade:
+        """The intervals are first cut at zero, if no training response is negative."""
+        return grade(np.maximum(intervals, 0) if self.y.min() >= 0 else intervals, self.y_new)
+
+
+def splits_of(table: str, n: int) -> list[Split]:
+    """None, for a table that is too short."""
+    if len(load_frame(table)[1]) < n + FEWEST_TEST_ROWS:
+        return []
+    return [Split(table, n, seed) for seed in range(SPLITS[n][table in HELD_OUT_TABLES])]
+
+
+def numeric_table(table: str) -> tuple[Floats, Floats]:
+    """All of its rows, encoded together: for what does not depend on the guarantee."""
+    frame, y = load_frame(table)
+    return as_numbers(frame, len(y)), y
+
+
+def grade(intervals: Floats, y: Floats) -> Grade:
+    """Means over the rows."""
+    lower, upper = intervals.T
+    miss = np.maximum(np.maximum(lower - y, y - upper), 0)
+    width = float(np.mean(upper - lower))
+    return Grade(float(np.mean(miss == 0)), width, width + 2 / (1 - LEVEL) * float(miss.mean()))
