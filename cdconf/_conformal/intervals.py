@@ -1,9 +1,11 @@
 """Operations on the sets of many rows at once."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cdconf._utils.types import Floats, Indices
 
@@ -22,6 +24,23 @@ class FlatSets(NamedTuple):
         kept = (self.bounds[:, 0] <= high) & (self.bounds[:, 1] >= low)
         counts = np.bincount(self.owners[kept], minlength=len(self.counts))
         return FlatSets(counts, np.clip(self.bounds[kept], low, high))
+
+    def confined(self, low: float, high: float) -> "FlatSets":
+        """`cut`, except that a set that lies wholly beyond an end becomes that point."""
+        if (low, high) == (-math.inf, math.inf):
+            return self
+        inside = self.cut(low, high)
+        beyond = self.only(inside.counts == 0)
+        return union([inside, beyond.mapped(lambda bounds: np.clip(bounds, low, high))])
+
+    def only(self, rows: NDArray[np.bool_]) -> "FlatSets":
+        """With the other rows' sets emptied."""
+        return FlatSets(self.counts * rows, self.bounds[rows[self.owners]])
+
+    def contains(self, values: Floats) -> NDArray[np.bool_]:
+        owners = self.owners
+        inside = (self.bounds[:, 0] <= values[owners]) & (values[owners] <= self.bounds[:, 1])
+        return np.bincount(owners[inside], minlength=len(self.counts)) > 0
 
     def mapped(self, increasing: Callable[[Floats], Floats]) -> "FlatSets":
         return FlatSets(self.counts, increasing(self.bounds))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any, TypeAlias
 
@@ -10,13 +10,14 @@ import numpy as np
 
 from cdconf._conformal.calibration import Calibration, Standing
 from cdconf._conformal.intervals import FlatSets, union
+from cdconf._conformal.limits import Limits
 from cdconf._conformal.plan import Plan
 from cdconf._conformal.quantile import p_values
 from cdconf._conformal.rule import SetBuilder
 from cdconf._conformal.sides import Score
 from cdconf._conformal.transforms import Stretches, Transform
 from cdconf._models.protocol import Effort, Refitter, Task
-from cdconf._tables.rows import take_rows
+from cdconf._tables.rows import count_rows, take_rows
 from cdconf._utils.storage import field_values
 from cdconf._utils.types import Floats, Indices, Table
 
@@ -24,6 +25,7 @@ Request: TypeAlias = Mapping[Score, Sequence[Fraction]]  # increasing levels, fo
 Answers: TypeAlias = dict[Score, list[FlatSets]]  # the sets at those levels
 
 WHOLE_LINE = -math.inf, math.inf
+LOWEST_LEVEL = Fraction(1, 2**1000)  # its sets have the responses whose p-value is 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +35,11 @@ class Procedure:
     refitter: Refitter
     stretches: Stretches
     calibration: Calibration
+    limits: Limits = field(default_factory=Limits)
 
     def predict(self, X: Table) -> Floats:
-        return self.stretches.transforms[0].inverse(self.refitter.predict(X, 0))
+        predictions = self.stretches.transforms[0].inverse(self.refitter.predict(X, 0))
+        return predictions if self.limits == Limits() else np.clip(predictions, *self.limits.ends)
 
     def coverage_bound(self, level: Fraction) -> float | None:
         plan = self.refitter.plans[0]
@@ -48,16 +52,25 @@ class Procedure:
         self, X: Table, row_numbers: Indices, standing: Standing, request: Request
     ) -> tuple[Answers, Effort]:
         ranks = {score: self.calibration.ranks(standing, request[score]) for score in request}
-        tasks: dict[Score, list[Task]] = {score: [] for score in request}
+        rankings = {score: self.limits.rankings(ranks[score], score) for score in request}
+        tasks: dict[Score, list[list[Task]]] = {s: [[] for _ in rankings[s]] for s in request}
         for target in set(self.stretches.targets):
             plan, searches = self.refitter.plans[target], self._searches(X, target)
             wanted = self._wanted(target)
             for score in request:
-                builder = SetBuilder(plan.cells, ranks[score], score, plan.tie, wanted, searches)
-                tasks[score].append(Task(target, builder))
-        every_task = [task for own in tasks.values() for task in own]
+                for ranking, own in zip(rankings[score], tasks[score], strict=True):
+                    builder = SetBuilder(plan.cells, ranking, score, plan.tie, wanted, searches)
+                    own.append(Task(target, builder))
+        every_task = [task for score in request for own in tasks[score] for task in own]
         effort = self.refitter.build_sets(X, row_numbers, every_task)
-        return {score: self._in_units_of_y(own) for score, own in tasks.items()}, effort
+        least = self.stretches.transforms[0].least
+        return {
+            score: [
+                self.limits.join(found, ranks[score], score, level, least)
+                for level, found in enumerate(zip(*map(self._in_units_of_y, own), strict=True))
+            ]
+            for score, own in tasks.items()
+        }, effort
 
     def p_values(
         self,
@@ -68,26 +81,31 @@ class Procedure:
         scores: Sequence[Score],
     ) -> tuple[Floats, Effort]:
         """The least of the scores' p-values, times their number; 0 where no cell is."""
-        found, effort = np.zeros(len(responses)), Effort()
+        found, effort = np.zeros((len(scores), len(responses))), Effort()
         targets = self.stretches.targets_of(responses)
+        possible = (self.limits.low <= responses) & (responses <= self.limits.high)
         for target in np.unique(targets).tolist():
             plan, values = self.refitter.plans[target], self.stretches.transforms[target](responses)
             trial_values, candidates, inside = plan.locate(values, self._searches(X, target))
-            rows = np.flatnonzero(inside & np.isfinite(values) & (targets == target))
+            possible &= np.isfinite(values) | (targets != target)
+            rows = np.flatnonzero(inside & possible & (targets == target))
             if len(rows) == 0:
                 continue
             residuals, cost = self.refitter.residuals(
-                X if len(rows) == len(responses) else take_rows(X, rows),
-                row_numbers[rows],
-                target,
-                trial_values[rows],
-                candidates[rows],
+                _take(X, rows), row_numbers[rows], target, trial_values[rows], candidates[rows]
             )
             effort.add(cost)
+            residuals = self.limits.marked(residuals, responses[rows])
             ranks = self.calibration.ranks(standing.take(rows), [])
-            least = np.min([p_values(residuals, ranks, score, plan.tie) for score in scores], 0)
-            found[rows] = np.minimum(len(scores) * least, 1)
-        return found, effort
+            found[:, rows] = [p_values(residuals, ranks, score, plan.tie) for score in scores]
+        # A set wholly beyond a limit becomes that point. If any is, the lowest level's is.
+        if len(rows := np.flatnonzero(possible & np.isin(responses, self.limits.ends))):
+            request = {score: [LOWEST_LEVEL] for score in scores}
+            sets, cost = self.sets(_take(X, rows), row_numbers[rows], standing.take(rows), request)
+            effort.add(cost)
+            for own, score in zip(found, scores, strict=True):
+                own[rows[sets[score][0].contains(responses[rows])]] = 1
+        return np.minimum(len(scores) * found.min(axis=0), 1), effort
 
     def _searches(self, X: Table, target: int) -> Floats | None:
         plan = self.refitter.plans[target]
@@ -127,6 +145,7 @@ class Procedure:
             "plans": [plan.export() for plan in self.refitter.plans],
             "stretches": field_values(self.stretches) | {"transforms": transforms},
             "calibration": field_values(self.calibration),
+            "limits": field_values(self.limits),
         }
 
     @classmethod
@@ -137,6 +156,7 @@ class Procedure:
             refitter_class.restore(stored["refitter"], plans),
             Stretches(**stored["stretches"] | {"transforms": transforms}),
             Calibration(**stored["calibration"]),
+            Limits(**stored.get("limits", {})),
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -145,3 +165,7 @@ class Procedure:
     def __sizeof__(self) -> int:
         # joblib's Dask backend sends an argument once, not with each task, if it is over 1 kB.
         return 1024 + self.refitter.plans[0].y.nbytes
+
+
+def _take(X: Table, rows: Indices) -> Table:
+    return X if len(rows) == count_rows(X) else take_rows(X, rows)
