@@ -5,8 +5,8 @@ from collections import OrderedDict
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from cdconf._models.kernel.coding import Coding
 from cdconf._models.kernel.factorization import Factorization
-from cdconf._utils.types import Indices
 
 
 @dataclass
@@ -16,24 +16,24 @@ class _Slot:
 
 
 class FactorizationCache:
-    """By column scales: always the training rows' own, and the last `capacity` others.
+    """By coding: always the training rows' own, and the last `capacity` others.
 
     Threads that want the same one wait for it. Different ones are built side by side.
     """
 
-    def __init__(self, build: Callable[[Indices], Factorization], own: Indices, capacity: int):
+    def __init__(self, build: Callable[[Coding], Factorization], own: Coding, capacity: int):
         self._build, self._capacity, self._lock = build, capacity, threading.Lock()
-        self._own_key, self._own_slot = own.tobytes(), _Slot()
+        self._own_key, self._own_slot = own.key, _Slot()
         self._slots: OrderedDict[bytes, _Slot] = OrderedDict()
 
-    def __contains__(self, exponents: Indices) -> bool:
-        return exponents.tobytes() in self._slots
+    def __contains__(self, key: bytes) -> bool:
+        return key in self._slots
 
-    def __getitem__(self, exponents: Indices) -> Factorization:
-        slot = self._slot_for(exponents.tobytes())
+    def __getitem__(self, coding: Coding) -> Factorization:
+        slot = self._slot_for(coding.key)
         with slot.lock:
             if slot.factorization is None:
-                slot.factorization = self._build(exponents)
+                slot.factorization = self._build(coding)
             return slot.factorization
 
     def _slot_for(self, key: bytes) -> _Slot:

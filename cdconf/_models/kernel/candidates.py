@@ -33,18 +33,19 @@ class Candidates:
     kernels: list[Kernel]
     alphas: Floats
     standardize: bool
+    # The `Coding.width` that the "auto" kernels are written for. With None, no kernel follows the
+    # width, and two-valued columns are scaled as any other.
+    width: int | None = None
 
     @classmethod
     def check(
         cls, kernel: KernelLike, alpha: AlphaLike, standardize: bool, shape: tuple[int, int]
     ) -> "Candidates":
         named = [pair for one in _listed("kernel", kernel) for pair in _named(one, shape[1])]
-        self = cls(
-            [name for name, _ in named],
-            [one for _, one in named],
-            _check_alphas(alpha),
-            check_flag("standardize", standardize),
-        )
+        names, alphas = [name for name, _ in named], _check_alphas(alpha)
+        standardize = check_flag("standardize", standardize)
+        width = shape[1] if standardize and any(map(_is_automatic, names)) else None
+        self = cls(names, [one for _, one in named], alphas, standardize, width)
         if self.n_nonlinear and shape[0] > MOST_NONLINEAR_ROWS:
             raise ValueError(
                 f"A nonlinear kernel takes at most {MOST_NONLINEAR_ROWS:,} training rows, as its "
@@ -60,6 +61,14 @@ class Candidates:
     def n_nonlinear(self) -> int:
         return sum(linear_factor(kernel) is None for kernel in self.kernels)
 
+    def kernels_at(self, width: float) -> list[Kernel]:
+        if self.width is None:
+            return self.kernels
+        return [
+            [term.widened(width / self.width) for term in kernel] if _is_automatic(name) else kernel
+            for name, kernel in zip(self.names, self.kernels, strict=True)
+        ]
+
     def describe(self, candidate: int) -> tuple[str | ScikitKernel, float]:
         """A candidate's kernel and alpha, as a user knows them."""
         kernel, alpha = divmod(candidate, len(self.alphas))
@@ -74,7 +83,12 @@ class Candidates:
         kernels = [
             list(map(Term._make, k)) if isinstance(k, list) else k for k in stored["kernels"]
         ]
-        return cls(stored["names"], kernels, stored["alphas"], stored["standardize"])
+        fields: dict[str, Any] = stored | {"kernels": kernels}
+        return cls(**fields)
+
+
+def _is_automatic(name: str | None) -> bool:
+    return name not in (None, "linear")
 
 
 def _listed(name: str, value: Any) -> list[Any]:

@@ -1,4 +1,4 @@
-"""The candidates' contest for some test rows that share their column scales."""
+"""The candidates' contest for some encoded test rows that share a factorization."""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -21,7 +21,6 @@ class Contest:
 
     def __init__(self, factorization: Factorization, rows: Floats) -> None:
         self._fits, self._n = factorization, len(factorization.training)
-        rows = factorization.scaled(rows)
         comparison = Comparison(rows, factorization.training)
         self._coordinates, variances = zip(
             *(spectrum.project(rows, comparison) for spectrum in factorization.spectra), strict=True

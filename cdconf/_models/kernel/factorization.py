@@ -1,4 +1,4 @@
-"""Every candidate's fit on the training rows, at one set of column scales."""
+"""Every candidate's fit on the training rows, under one coding of the columns."""
 
 from collections.abc import Sequence
 
@@ -6,10 +6,11 @@ import numpy as np
 
 from cdconf._models.centre import Centre
 from cdconf._models.kernel.candidates import Candidates
+from cdconf._models.kernel.coding import Coding
 from cdconf._models.kernel.kernels import Comparison, linear_factor
 from cdconf._models.kernel.spectrum import KernelSpectrum, LinearSpectrum, Spectrum
 from cdconf._utils.checks import check_magnitude
-from cdconf._utils.types import Floats, Indices
+from cdconf._utils.types import Floats
 
 
 class Solution:
@@ -32,16 +33,15 @@ class Factorization:
     """It is never changed once built, so threads share it."""
 
     def __init__(
-        self, X: Floats, exponents: Indices, candidates: Candidates, responses: Sequence[Floats]
+        self, X: Floats, coding: Coding, candidates: Candidates, responses: Sequence[Floats]
     ) -> None:
-        self._exponents = exponents.astype(np.intc)
-        self.training = self.scaled(X)
+        self.training = coding.encode(X)
         comparison = Comparison(self.training, self.training)
         self.spectra: list[Spectrum] = [
             KernelSpectrum(kernel, comparison.matrix(kernel), candidates.alphas)
             if (factor := linear_factor(kernel)) is None
             else LinearSpectrum(factor, self.training, candidates.alphas)
-            for kernel in candidates.kernels
+            for kernel in candidates.kernels_at(coding.width)
         ]
         self.log_determinants = np.concatenate([each.log_determinants() for each in self.spectra])
         self.diagonals = np.concatenate([each.diagonals() for each in self.spectra])
@@ -55,17 +55,15 @@ class Factorization:
         bases = candidates.n_nonlinear * n * n + n_linear * (n + p) * min(n, p)
         return 8 * (bases + n * p + n * len(candidates) * (2 + 3 * n_targets))
 
-    def scaled(self, rows: Floats) -> Floats:
-        return np.ldexp(rows, -self._exponents)
-
     def plain_winner(self, target: int) -> int:
         """The candidate with the least criterion on the training rows alone."""
         levels = self.log_determinants / max(len(self.training) - 1, 1)
         return int(np.argmin(self.solutions[target].misfits * np.exp(levels - levels.max())))
 
     def predict(self, rows: Floats, target: int) -> Floats:
+        """The plain fit's predictions for encoded rows."""
         kernel, alpha = divmod(self.plain_winner(target), len(self.spectra[0].alphas))
-        rows, solution = self.scaled(rows), self.solutions[target]
+        solution = self.solutions[target]
         check_magnitude("X, over the training rows' scales,", rows)
         coordinates, _ = self.spectra[kernel].project(rows, Comparison(rows, self.training))
         return np.asarray(solution.mean + coordinates @ solution.solved[kernel][alpha])

@@ -22,6 +22,12 @@ class Term(NamedTuple):
     bend: float = 0.0
     length: float = 1.0
 
+    def widened(self, ratio: float) -> "Term":
+        """For a table with `ratio` times the total variance."""
+        if self.shape == "linear":
+            return self._replace(factor=self.factor / ratio)
+        return self._replace(length=self.length * ratio ** (1 if self.shape == "laplace" else 0.5))
+
 
 Kernel: TypeAlias = list[Term] | ScikitKernel  # a list is the sum of its terms
 

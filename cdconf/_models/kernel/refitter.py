@@ -1,4 +1,4 @@
-"""Refits of the kernel model: test rows are grouped by their column scales."""
+"""Refits of the kernel model: test rows are grouped by their coding of the columns."""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -9,6 +9,7 @@ import numpy as np
 from cdconf._conformal.plan import Plan
 from cdconf._models.kernel.cache import FactorizationCache
 from cdconf._models.kernel.candidates import Candidates
+from cdconf._models.kernel.coding import Coder, Coding
 from cdconf._models.kernel.contest import Contest
 from cdconf._models.kernel.factorization import Factorization
 from cdconf._models.kernel.scales import Scales
@@ -36,23 +37,27 @@ class KernelRefitter(Refitter):
         self.X, self.plans, self.candidates, self.skip = X, plans, candidates, skip
         values_per_row = sum(X.shape) + len(candidates)
         self.chunk_rows = min(VALUES_PER_CHUNK // values_per_row + 1, MOST_ROWS_PER_CHUNK)
-        self._scales = Scales(X, candidates.standardize)
+        self._coder = self._make_coder()
+        self._own = self._coder.of_training_rows()
         size = Factorization.bytes_kept(X.shape, candidates, len(plans))
         self._cache = FactorizationCache(
             partial(Factorization, X, candidates=candidates, responses=[p.y for p in plans]),
-            self._scales.of_training_rows(),
+            self._own,
             capacity=max(CACHE_BYTES // size, 1),
         )
 
+    def _make_coder(self) -> Coder:
+        return Scales(self.X, self.candidates.standardize, self.candidates.width is not None)
+
     def plain_fits(self) -> Factorization:
         with one_thread():
-            return self._cache[self._scales.of_training_rows()]
+            return self._cache[self._own]
 
     def predict(self, X: Table, target: int) -> Floats:
         fits, size = self.plain_fits(), self.chunk_rows
         chunks = (dense(X[start : start + size]) for start in range(0, X.shape[0], size))
         with one_thread():
-            return np.concatenate([fits.predict(rows, target) for rows in chunks])
+            return np.concatenate([fits.predict(self._own.encode(rows), target) for rows in chunks])
 
     def build_sets(self, X: Table, row_numbers: Indices, tasks: Sequence[Task]) -> Effort:
         rows = dense(X)
@@ -60,8 +65,8 @@ class KernelRefitter(Refitter):
         spare = min(spare_peers(task.builder) for task in tasks) if self.skip else None
         parts: dict[int, list[Pieces]] = {target: [] for target in windows}
         with one_thread():
-            for members, exponents in self._groups(rows):
-                contest = Contest(self._cache[exponents], rows[members])
+            for members, coding, encoded in self._groups(rows):
+                contest = Contest(self._cache[coding], encoded)
                 for target, found in contest.pieces(self.plans, windows, spare).items():
                     parts[target].append(found._replace(rows=members[found.rows]))
                 del contest  # or its factorization would outlive its place in the cache
@@ -75,22 +80,27 @@ class KernelRefitter(Refitter):
     ) -> tuple[Floats, Effort]:
         rows, residuals = dense(X), np.empty((len(trial_values), len(self.X) + 1))
         with one_thread():
-            for members, exponents in self._groups(rows):
-                residuals[members] = Contest(self._cache[exponents], rows[members]).residuals(
+            for members, coding, encoded in self._groups(rows):
+                residuals[members] = Contest(self._cache[coding], encoded).residuals(
                     target, trial_values[members]
                 )
         return residuals, Effort(len(rows))
 
-    def _groups(self, rows: Floats) -> Iterator[tuple[Indices, Indices]]:
-        """The rows that share scales, and those scales: cached ones first, before they go."""
-        exponents = self._scales.with_each(rows)
-        groups: dict[bytes, list[int]] = {}
-        for row, own in enumerate(exponents):
-            groups.setdefault(own.tobytes(), []).append(row)
-        for members in sorted(groups.values(), key=lambda m: exponents[m[0]] not in self._cache):
-            if stop_requests.get():
-                raise KeyboardInterrupt
-            yield np.array(members, dtype=np.intp), exponents[members[0]]
+    def _groups(self, rows: Floats) -> Iterator[tuple[Indices, Coding, Floats]]:
+        """The rows that share a key, a coding of it, and those rows encoded.
+
+        Cached keys come first, before they go.
+        """
+        codings: dict[bytes, Coding] = {}
+        parts: dict[bytes, list[tuple[Indices, Floats]]] = {}
+        for members, coding in self._coder.groups(rows):
+            _stop_if_asked()
+            codings.setdefault(coding.key, coding)
+            parts.setdefault(coding.key, []).append((members, coding.encode(rows[members])))
+        for key in sorted(parts, key=lambda key: key not in self._cache):
+            _stop_if_asked()
+            members, encoded = map(np.concatenate, zip(*parts[key], strict=True))
+            yield members, codings[key], encoded
 
     def export(self) -> dict[str, Any]:
         return {"X": self.X, "candidates": self.candidates.export()}
@@ -98,3 +108,8 @@ class KernelRefitter(Refitter):
     @classmethod
     def restore(cls, stored: dict[str, Any], plans: Sequence[Plan]) -> Self:
         return cls(stored["X"], plans, Candidates.restore(stored["candidates"]))
+
+
+def _stop_if_asked() -> None:
+    if stop_requests.get():
+        raise KeyboardInterrupt

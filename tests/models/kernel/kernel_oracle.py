@@ -18,13 +18,25 @@ def scales(X):
     return 2 ** np.round(np.log2(deviations) + 1e-10)
 
 
-def matrices(Z, kernel):
+def standardized(X, kernel):
+    """The columns that the kernels see, and their width."""
+    Z, n_scaled, variance = X / scales(X), X.shape[1], 0
+    for j in range(X.shape[1]) if "auto" in np.atleast_1d(kernel).tolist() else []:
+        values, counts = np.unique(X[:, j], return_counts=True)
+        if len(values) <= 2:
+            Z[:, j] = (X[:, j] == values[-1]) & (counts.max() < len(X) - 1)
+            n_scaled, variance = n_scaled - 1, variance + Z[:, j].var()
+    unit = max(n_scaled, 1)
+    return Z, unit * 2 ** np.round(np.log2((n_scaled + variance) / unit or 1))
+
+
+def matrices(Z, p, kernel):
     if isinstance(kernel, list):
-        return [K for one in kernel for K in matrices(Z, one)]
+        return [K for one in kernel for K in matrices(Z, p, one)]
     if kernel != "auto":
         return [Z @ Z.T if kernel == "linear" else kernel(Z)]
-    p, W = Z.shape[1], np.c_[Z, np.arcsinh(8 * Z)]
-    laplace = np.exp(-abs(Z[:, None] - Z).mean(axis=2))
+    W = np.c_[Z, np.arcsinh(8 * Z)]
+    laplace = np.exp(-abs(Z[:, None] - Z).sum(axis=2) / p)
     mixed = W @ W.T / p + Matern(6 * p**0.5)(W) + 0.1 * laplace
     return [0.1 * Z @ Z.T / p, mixed, Matern(4 * p**0.5)(Z)]
 
@@ -49,7 +61,7 @@ class Definition:
 
     def __init__(self, X, kernel="auto", alpha="auto", standardize=True, target_transform="auto"):
         self.target_transform, self.precisions, self.log_determinants = target_transform, [], []
-        for K in matrices(X / scales(X) if standardize else X, kernel):
+        for K in matrices(*(standardized(X, kernel) if standardize else (X, X.shape[1])), kernel):
             for penalty in ALPHAS if alpha == "auto" else np.atleast_1d(alpha):
                 C = K + penalty * np.eye(len(X))
                 inverse = np.linalg.inv(C)
