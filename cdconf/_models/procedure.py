@@ -56,10 +56,10 @@ class Procedure:
         tasks: dict[Score, list[list[Task]]] = {s: [[] for _ in rankings[s]] for s in request}
         for target in set(self.stretches.targets):
             plan, searches = self.refitter.plans[target], self._searches(X, target)
-            wanted = self._wanted(target)
+            tie, wanted = self.refitter.tie(target), self._wanted(target)
             for score in request:
                 for ranking, own in zip(rankings[score], tasks[score], strict=True):
-                    builder = SetBuilder(plan.cells, ranking, score, plan.tie, wanted, searches)
+                    builder = SetBuilder(plan.cells, ranking, score, tie, wanted, searches)
                     own.append(Task(target, builder))
         every_task = [task for score in request for own in tasks[score] for task in own]
         effort = self.refitter.build_sets(X, row_numbers, every_task)
@@ -96,8 +96,8 @@ class Procedure:
             )
             effort.add(cost)
             residuals = self.limits.marked(residuals, responses[rows])
-            ranks = self.calibration.ranks(standing.take(rows), [])
-            found[:, rows] = [p_values(residuals, ranks, score, plan.tie) for score in scores]
+            ranks, tie = self.calibration.ranks(standing.take(rows), []), self.refitter.tie(target)
+            found[:, rows] = [p_values(residuals, ranks, score, tie) for score in scores]
         # A set wholly beyond a limit becomes that point. If any is, the lowest level's is.
         if len(rows := np.flatnonzero(possible & np.isin(responses, self.limits.ends))):
             request = {score: [LOWEST_LEVEL] for score in scores}
@@ -115,7 +115,7 @@ class Procedure:
         """A little more than the target's stretches, in its own units."""
         if len(self.stretches.ends) == 1:
             return WHOLE_LINE
-        spans, tie = self.stretches.spans(target), self.refitter.plans[target].tie
+        spans, tie = self.stretches.spans(target), self.refitter.tie(target)
         low, high = self.stretches.transforms[target](np.array([spans[0][0], spans[-1][1]]))
         return low - tie, high + tie
 

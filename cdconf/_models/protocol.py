@@ -54,6 +54,10 @@ class Refitter(ABC):
         """Return `predict`, or NaN for a row that only a refit can take."""
         return self.predict(X, target)
 
+    def tie(self, target: int) -> float:
+        """Scores this close count as equal. It must exceed a refit's rounding error."""
+        return self.plans[target].tie
+
     @abstractmethod
     def build_sets(self, X: Table, row_numbers: Indices, tasks: Sequence[Task]) -> Effort:
         """Add each row of `X`, in order, to each task's builder."""
