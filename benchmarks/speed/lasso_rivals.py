@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
@@ -105,10 +106,11 @@ def mapie_split(work: Workload, rows: int) -> Floats:
     return np.asarray(model.predict_interval(work.X_new[:rows])[1][:, :, 0])
 
 
-def mapie_cv_plus(work: Workload, rows: int) -> Floats:
+def mapie_cv_plus(work: Workload, rows: int, lasso: Any = None) -> Floats:
     from mapie.regression import CrossConformalRegressor
 
-    lasso = Lasso(work.alpha, fit_intercept=False)
+    if lasso is None:
+        lasso = Lasso(work.alpha, fit_intercept=False)
     model = CrossConformalRegressor(lasso, LEVEL, cv=10, random_state=0)
     model.fit_conformalize(work.X, work.y)
     return np.asarray(model.predict_interval(work.X_new[:rows])[1][:, :, 0])

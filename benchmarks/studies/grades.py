@@ -2,6 +2,8 @@
 
 import csv
 import math
+import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -33,6 +35,12 @@ def record(split: Split, method: str, intervals: Floats, seconds: float = math.n
     return Record(split.table, split.n, split.seed, method, *split.grade(intervals), seconds)
 
 
+def timed(split: Split, method: str, job: Callable[..., Floats], *arguments: object) -> Record:
+    start = time.process_time()
+    intervals = job(*arguments)
+    return record(split, method, intervals, time.process_time() - start)
+
+
 def save(records: list[Record], path: Path) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("a", newline="") as file:
@@ -57,7 +65,7 @@ def cells(records: pd.DataFrame, baseline: str = BLEND) -> pd.DataFrame:
 
 def print_summary(title: str, means: pd.DataFrame, each_table: bool, baseline: str = BLEND) -> None:
     """`means` comes from `cells`."""
-    print(f"{title}: score and width over those of the {baseline}, as geometric means.\n")
+    print(f"{title}: score and width over those of {baseline!r}, as geometric means.\n")
     means = means.sort_values("n", kind="stable")
     rows = []
     for (n, method), own in means.groupby(["n", "method"], sort=False):

@@ -8,9 +8,9 @@ import numpy as np
 
 from benchmarks.studies.encoding import as_numbers
 from benchmarks.suite.tables import HELD_OUT_TABLES, load_frame
+from benchmarks.suite.workloads import LEVEL as LEVEL
 from cdconf._utils.types import Floats
 
-LEVEL = 0.9
 # By the number of training rows: the splits of a tuning table, and of a held-out one.
 SPLITS = {59: (6, 8), 199: (6, 8), 799: (4, 4), 3199: (1, 2), 15_999: (1, 1)}
 FEWEST_TEST_ROWS = 60
@@ -83,9 +83,9 @@ def numeric_table(table: str) -> tuple[Floats, Floats]:
     return as_numbers(frame, len(y)), y
 
 
-def grade(intervals: Floats, y: Floats) -> Grade:
+def grade(intervals: Floats, y: Floats, weights: Floats | None = None) -> Grade:
     """Means over the rows."""
     lower, upper = intervals.T
     miss = np.maximum(np.maximum(lower - y, y - upper), 0)
-    width = float(np.mean(upper - lower))
-    return Grade(float(np.mean(miss == 0)), width, width + 2 / (1 - LEVEL) * float(miss.mean()))
+    figures = miss == 0, upper - lower, upper - lower + 2 / (1 - LEVEL) * miss
+    return Grade(*(float(np.average(each, weights=weights)) for each in figures))

@@ -1,1 +1,1 @@
-"""The asv suite."""
+"""The asv suite. Its timed methods return their answers, for `make release-speed`."""

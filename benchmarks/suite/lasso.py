@@ -1,11 +1,11 @@
 """What asv tracks. Each class varies one thing about `fit` plus `predict_interval`."""
 
 import inspect
-from dataclasses import replace
 from typing import Any
 
+from .aliases import Floats
 from .solves import solves_per_row
-from .workloads import DEFAULT_MODEL, JOBS, OTHER_DATA, Workload, calibrations, paper
+from .workloads import DEFAULT_MODEL, DEMANDING, OTHER_DATA, Workload, calibrations, paper
 
 
 class _Timing:
@@ -18,8 +18,8 @@ class _Job(_Timing):
     work: Workload
     options: dict[str, Any]
 
-    def time_job(self, *_: object) -> None:
-        self.work.run(**self.options)
+    def time_job(self, *_: object) -> Floats:
+        return self.work.run(**self.options)
 
     def peakmem_job(self, *_: object) -> None:
         self.work.run(**self.options)
@@ -73,14 +73,11 @@ class Data(_Job):
 
 
 class Demanding(_Job):
-    """The jobs of `make release-speed` that no other class has, on a tenth of their rows."""
-
     param_names = ("job",)
-    params = (tuple(name for name in JOBS if "plain setting" not in name),)
+    params = (tuple(DEMANDING),)
 
     def setup(self, name: str) -> None:
-        work = JOBS[name]()
-        self.work, self.options = replace(work, X_new=work.X_new[: work.X_new.shape[0] // 10]), {}
+        self.work, self.options = DEMANDING[name](), {}
 
 
 class Calibration(_Timing):
@@ -97,8 +94,8 @@ class Calibration(_Timing):
             raise NotImplementedError  # tells asv that this commit lacks the feature
         self.model.fit(work.X, work.y, **to_fit)
 
-    def time_predict_interval(self, _: str) -> None:
-        self.model.predict_interval(self.rows, **self.to_predict)
+    def time_predict_interval(self, _: str) -> Any:
+        return self.model.predict_interval(self.rows, **self.to_predict)
 
     def track_solves_per_row(self, _: str) -> float:
         return solves_per_row(self.model, self.rows, **self.to_predict)
@@ -111,5 +108,5 @@ class OneRow:
         work = paper(rows=1)
         self.model, self.row = work.model().fit(work.X, work.y), work.X_new
 
-    def time_predict_interval(self) -> None:
-        self.model.predict_interval(self.row)
+    def time_predict_interval(self) -> Any:
+        return self.model.predict_interval(self.row)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from .aliases import Floats
 from .workloads import paper
 
 SHAPES = ((400, 20), (400, 200), (100, 1000))
@@ -26,5 +27,5 @@ class Ridge:
         # Few rows, so that commits without the closed form finish too.
         self.work, self.options = paper(*shape, rows=50), ridge_options(standardize, method)
 
-    def time_job(self, *_: object) -> None:
-        self.work.run(**self.options)
+    def time_job(self, *_: object) -> Floats:
+        return self.work.run(**self.options)

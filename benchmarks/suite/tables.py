@@ -69,6 +69,10 @@ SOURCES = {
     **TUNING_TABLES,
     **HELD_OUT_TABLES,
     "permeability_qsar": Source("modeldata", "permeability"),
+    "tate_text": Source("modeldata", "year", "id"),
+    "pbcseq": Source("survival", "bili", "futime status"),
+    "wagepan": Source("wooldridge", "lwage"),
+    "EmplUK": Source("plm", "emp"),
 }
 
 

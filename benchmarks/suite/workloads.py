@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from scipy import signal, sparse
+from sklearn.datasets import make_friedman1
 from sklearn.linear_model import LassoCV
 
 from cdconf import ConformalLasso
@@ -41,9 +42,7 @@ class Workload:
         return ConformalLasso(**plain | self.options | changes)
 
     def run(self, **changes: Any) -> Floats:
-        """The job that is timed: `fit`, then an interval for every test row."""
-        model = self.model(**changes).fit(self.X, self.y)
-        return model.predict_interval(self.X_new, self.level)
+        return run_job(self.model(**changes), self.X, self.y, self.X_new, self.level)
 
     def using(self, options: dict[str, Any], level: Any = LEVEL) -> "Workload":
         return replace(self, options=options, level=level)
@@ -62,6 +61,14 @@ def correlated(n: int = 400, p: int = 200, rows: int = 1000, seed: int = 0) -> W
     X = signal.lfilter([1], [1, -0.99], shocks, axis=1)
     y = paper_mean(X[:n]) + generator.standard_normal(n)
     return Workload(X[:n], y, X[n:], paper_alpha(n, p))
+
+
+def heavy_tails(n: int = 300, p: int = 500, rows: int = 20, seed: int = 0) -> Workload:
+    """The scaled Lasso without standardizing, on Student's t with 1.2 degrees of freedom."""
+    generator = np.random.default_rng(seed)
+    X = generator.standard_t(1.2, (n + rows, p))
+    y = X[:n, :5].sum(axis=1) + generator.standard_normal(n)
+    return Workload(X[:n], y, X[n:], paper_alpha(n, p), DEFAULT_MODEL | {"standardize": False})
 
 
 def permeability(rows: int = 1000, seed: int = 0) -> Workload:
@@ -101,18 +108,17 @@ OTHER_DATA: dict[str, Callable[[], Workload]] = {
     "permeability": permeability,
     **LARGE,
 }
-JOBS: dict[str, Callable[[], Workload]] = {
-    "plain setting, n = 100": lambda: paper(100),
-    "plain setting, n = 400": lambda: paper(400),
-    "default model, 100 by 200": lambda: paper(100).using(DEFAULT_MODEL),
-    "default model, 100 by 5,000": lambda: paper(100, 5000, 300).using(DEFAULT_MODEL),
-    "default model, 200 by 20,000": lambda: paper(200, 20_000, 100).using(DEFAULT_MODEL),
-    "default model, 19 levels": lambda: paper().using(DEFAULT_MODEL, NINETEEN_LEVELS),
-    "elastic net, 100 by 1,000": lambda: paper(100, 1000, 10).using(NEARLY_RIDGE),
-    "wide, plain setting": LARGE["wide"],
-    "wide, default model": lambda: LARGE["wide"]().using(DEFAULT_MODEL),
-    "sparse, plain setting": LARGE["sparse"],
-    "sparse, default model": lambda: LARGE["sparse"]().using(DEFAULT_MODEL),
+DEMANDING: dict[str, Callable[[], Workload]] = {
+    "default model, 100 by 200": lambda: paper(100, rows=100).using(DEFAULT_MODEL),
+    "default model, 100 by 1,000": lambda: paper(100, 1000, 100).using(DEFAULT_MODEL),
+    "default model, 100 by 5,000": lambda: paper(100, 5000, 30).using(DEFAULT_MODEL),
+    "default model, 200 by 20,000": lambda: paper(200, 20_000, 10).using(DEFAULT_MODEL),
+    "default model, 1,000 by 5,000": lambda: paper(1000, 5000, 30).using(DEFAULT_MODEL),
+    "default model, 19 levels": lambda: paper(rows=100).using(DEFAULT_MODEL, NINETEEN_LEVELS),
+    "elastic net, 100 by 1,000": lambda: paper(100, 1000, 1).using(NEARLY_RIDGE),
+    "wide, default model": lambda: paper(500, 50_000, 10).using(DEFAULT_MODEL),
+    "sparse, default model": lambda: scattered(rows=10).using(DEFAULT_MODEL),
+    "t(1.2), 300 by 500": lambda: heavy_tails(rows=2),
 }
 
 
@@ -130,3 +136,33 @@ def calibrations(work: Workload) -> dict[str, tuple[dict[str, Any], dict[str, An
             {"shift_weight": test["shift_weight"]},
         ),
     }
+
+
+def table_job(
+    table: str, n: int, rows: int = 1000, load: Callable[[str], tuple[Table, Floats]] = load_table
+) -> tuple[Table, Floats, Table]:
+    """Training rows, their responses, and test rows, which repeat if the table is too short."""
+    X, y = load(table)
+    train, test = np.split(np.random.default_rng(0).permutation(len(y)), [n])
+    return X.take(train, axis=0), y[train], X.take(np.resize(test, rows), axis=0)
+
+
+def mixed_frame_job(n: int, rows: int = 1000) -> tuple[Table, Floats, Table]:
+    """Friedman's first function on 25 numeric columns, three with gaps, and five of text."""
+    import pandas as pd
+
+    generator = np.random.default_rng(0)
+    X, y = make_friedman1(n + rows, 25, noise=1, random_state=0)
+    X[:, 4:7][generator.random((n + rows, 3)) < 0.1] = np.nan
+    frame = pd.DataFrame(X).add_prefix("x")
+    for n_levels in (2, 5, 12, 50, 1000):
+        codes = generator.integers(n_levels, size=n + rows)
+        frame[f"one of {n_levels}"] = [f"level {code}" for code in codes]
+        y += generator.normal(size=n_levels)[codes]
+    return frame[:n], y[:n], frame[n:]
+
+
+def run_job(model: Any, X: Table, y: Floats, X_new: Table, level: Any = LEVEL) -> Floats:
+    """The job that is timed: `fit`, then an interval for every test row."""
+    intervals: Floats = model.fit(X, y).predict_interval(X_new, level)
+    return intervals

@@ -1,0 +1,39 @@
+"""What asv tracks of `ConformalTabular`, on frames as they come."""
+
+from typing import Any
+
+import cdconf
+
+from .aliases import Floats
+from .tables import load_frame
+from .workloads import run_job, table_job
+
+
+def _job(table: str, n: int) -> tuple[Any, Any, Floats, Any]:
+    if not hasattr(cdconf, "ConformalTabular"):
+        raise NotImplementedError  # asv's way to skip an older commit
+    return cdconf.ConformalTabular(), *table_job(table, n, load=load_frame)
+
+
+class Tabular:
+    timeout = 300
+    param_names = ("table and n",)
+    params = ((("diamonds", 59), ("diamonds", 199), ("ames", 799), ("diamonds", 3199)),)
+
+    def setup(self, case: tuple[str, int]) -> None:
+        self.job = _job(*case)
+
+    def time_job(self, *_: object) -> Floats:
+        return run_job(*self.job)
+
+    def peakmem_job(self, *_: object) -> None:
+        run_job(*self.job)
+
+
+class TabularOneRow:
+    def setup(self) -> None:
+        model, X, y, X_new = _job("diamonds", 799)
+        self.model, self.row = model.fit(X, y), X_new[:1]
+
+    def time_predict_interval(self) -> Any:
+        return self.model.predict_interval(self.row)
