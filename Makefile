@@ -7,11 +7,11 @@ PIP := $(BIN)/python -m pip install --quiet
 CYTHON_SOURCES := $(shell find cdconf -name '*.pyx' -o -name '*.px[di]')
 STUBS := $(subst /,.,$(basename $(shell find cdconf -name '*.pyi')))
 CORE_SOURCES := setup.py $(CYTHON_SOURCES) $(shell find cdconf -name '*.h')
-SPEED := scaling memory kernel ridge
-STUDIES := coverage penalty calibration adaptive alarms survey
+MEASUREMENTS := speed peers scaling memory kernel ridge release-speed \
+	coverage own-model groups calibration adaptive penalty alarms survey
 
-.PHONY: build demo test experiment lint docs rpy2 parity bench release-speed clean \
-	portable sanitize clang aarch64 windows oldest package package-all peers $(SPEED) $(STUDIES)
+.PHONY: build demo test slow experiment lint docs rpy2 parity bench clean \
+	portable sanitize clang aarch64 windows oldest package package-all $(MEASUREMENTS)
 .PRECIOUS: .venv/group-%
 
 build: .venv/core
@@ -20,7 +20,10 @@ demo: build
 	$(BIN)/python examples/diabetes.py
 
 test: build .venv/group-test
-	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not experiment" $(ARGS)
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not slow" $(ARGS)
+
+slow: build .venv/group-test
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m "slow and not experiment" $(ARGS)
 
 experiment: build .venv/group-test
 	$(BIN)/python -m pytest -m experiment
@@ -69,17 +72,18 @@ bench: build .venv/group-bench
 	$(BIN)/asv machine --yes
 	$(BIN)/asv run --python=same --show-stderr $(ARGS)
 
-release-speed: build .venv/group-bench
-	$(BIN)/python -m benchmarks.speed.release $(ARGS)
+speed: SCRIPT = speed.jobs
+kernel: SCRIPT = speed.jobs --only kernel
+peers: SCRIPT = speed.rivals
+release-speed: SCRIPT = speed.release
+scaling memory ridge: SCRIPT = speed.$@
+own-model: SCRIPT = studies.own_model
+calibration: SCRIPT = studies.options --only shift_weight strata tails
+adaptive: SCRIPT = studies.options --only scale_estimator cv trim
+coverage groups penalty alarms survey: SCRIPT = studies.$@
 
-peers: build .venv/group-bench
-	$(BIN)/python -m benchmarks.speed.rivals $(ARGS)
-
-$(SPEED): build .venv/group-bench
-	$(BIN)/python -m benchmarks.speed.$@ $(ARGS)
-
-$(STUDIES): build .venv/group-bench
-	$(BIN)/python -m benchmarks.studies.$@ $(ARGS)
+$(MEASUREMENTS): build .venv/group-bench
+	$(BIN)/python -m benchmarks.$(SCRIPT) $(ARGS)
 
 clean:
 	rm -rf .venv .asv build dist cdconf.egg-info $(shell find cdconf -name '*.so')
