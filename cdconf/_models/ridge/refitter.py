@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from cdconf._conformal.plan import Plan
+from cdconf._conformal.plan import ROUNDING_NOISE, Plan
 from cdconf._models.centre import Centre
 from cdconf._models.lasso.design import Design
 from cdconf._models.lasso.linear import LinearRefitter, PlainFit
@@ -19,14 +19,14 @@ from cdconf._models.lines import Lines, Pieces
 from cdconf._models.pieces import add_pieces
 from cdconf._models.protocol import Effort, Task
 from cdconf._models.ridge.cells import add_cells
-from cdconf._models.ridge.systems import invert, smaller_system, solve
+from cdconf._models.ridge.systems import Cholesky, smaller_system, solve
 from cdconf._tables.matrices import dense
 from cdconf._utils.threads import one_thread
 from cdconf._utils.types import Floats, Indices, Table
 
 VALUES_PER_CHUNK = 500_000
 MOST_ROWS_PER_CHUNK = 2048
-WORST_CONDITION = 1e8  # leaves the 8 digits that ties need
+WORST_CONDITION = 1e8  # leaves 8 digits, and so keeps the tolerance of ties small
 SPARE_VALUES = 25_000_000  # 200 MB; the matrices may take this, beside twice the table's size
 MATRICES_AT_ONCE = 6  # while the inverse is found
 
@@ -52,9 +52,16 @@ class RidgeRefitter(LinearRefitter):
         self.chunk_rows = min(VALUES_PER_CHUNK // values_per_row + 1, MOST_ROWS_PER_CHUNK)
         with one_thread():
             self._system = smaller_system(design)
-            inverse = self._checked_inverse()
-            self._inverse = None if penalty.standardize else inverse
+            factor, condition = self._checked_factor()
+            self._factor = None if penalty.standardize else factor
             self.plain_fits = [self._plain_fit(plan.y) for plan in plans]
+        self._ties = [
+            max(plan.tie, ROUNDING_NOISE * condition * np.abs(self._centred(plan.y)[1]).max())
+            for plan in plans
+        ]
+
+    def tie(self, target: int) -> float:
+        return float(self._ties[target])
 
     def build_sets(self, X: Table, row_numbers: Indices, tasks: Sequence[Task]) -> Effort:
         rows, effort = dense(X), Effort()
@@ -83,11 +90,11 @@ class RidgeRefitter(LinearRefitter):
         mean, responses = self._centred(plan.y_fitted)
         with one_thread():
             sides, side = system.row_sides(deviations, penalties), system.response_side(responses)
-            if self._inverse is None:
+            if self._factor is None:
                 both = np.stack(np.broadcast_arrays(sides, side), axis=1)
                 solved, fits = solve(system.matrices(penalties), both).swapaxes(0, 1)
             else:
-                solved, fits = sides @ self._inverse, side @ self._inverse
+                solved, fits = self._factor.solve(sides), self._factor.solve(side)
             intercept_share = design.centred / design.n_rows
             leverages = system.leverages(solved, sides, deviations, penalties) + intercept_share
             own_slopes = 1 / (1 + leverages)
@@ -98,8 +105,8 @@ class RidgeRefitter(LinearRefitter):
             lines = Lines(*map(np.ascontiguousarray, (residuals, slopes, own_slopes)))
             return mean + np.vecdot(sides, fits), lines
 
-    def _checked_inverse(self) -> Floats:
-        """Of a refit's matrix. A test row only raises the penalties, which helps its condition."""
+    def _checked_factor(self) -> tuple[Cholesky, float]:
+        """Of a refit's matrix, with its condition, which a test row's penalties only help."""
         design, system = self.design, self._system
         is_unscaled = ~self._varies(design.squares / design.n_rows, design.means, design.n_rows)
         if self.penalty.standardize and not design.centred and design.means[is_unscaled].any():
@@ -107,12 +114,12 @@ class RidgeRefitter(LinearRefitter):
         with np.errstate(all="ignore"):
             (matrix,) = system.matrices(self._penalties(design.n_rows + 1))
             try:
-                inverse = invert(matrix)
+                factor = Cholesky(matrix)
             except np.linalg.LinAlgError:
                 raise NoClosedForm from None
-            if not system.condition(matrix, inverse) < WORST_CONDITION:
+            if not (condition := system.condition(matrix, factor)) < WORST_CONDITION:
                 raise NoClosedForm
-        return np.asarray(inverse)
+        return factor, condition
 
     def _plain_fit(self, y: Floats) -> PlainFit:
         design, system = self.design, self._system

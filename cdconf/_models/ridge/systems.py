@@ -28,7 +28,7 @@ class System(ABC):
         """A new A for each row of penalties."""
 
     @abstractmethod
-    def condition(self, matrix: Floats, inverse: Floats) -> float:
+    def condition(self, matrix: Floats, factor: "Cholesky") -> float:
         """About how much a solution magnifies rounding errors."""
 
     @abstractmethod
@@ -77,11 +77,11 @@ class ColumnSystem(System):
         _diagonals(matrices)[:] += penalties
         return matrices
 
-    def condition(self, matrix: Floats, inverse: Floats) -> float:
+    def condition(self, matrix: Floats, factor: "Cholesky") -> float:
         """Of unit columns, since `solve` scales them to that."""
         lengths = np.sqrt(matrix.diagonal())
         norm = np.max(np.abs(matrix) @ (1 / lengths) / lengths)
-        return float(norm * np.max(np.abs(inverse) @ lengths * lengths))
+        return float(norm * np.max(np.abs(factor.inverse()) @ lengths * lengths))
 
     def response_side(self, responses: Floats) -> Floats:
         return self._correlate(responses)
@@ -114,7 +114,7 @@ class RowSystem(System):
         _diagonals(matrices)[:] += 1
         return matrices
 
-    def condition(self, matrix: Floats, inverse: Floats) -> float:
+    def condition(self, matrix: Floats, factor: "Cholesky") -> float:
         """A test row may repeat a training row, which leaves 1 as the least eigenvalue."""
         return float(np.linalg.norm(matrix, 1))
 
@@ -167,15 +167,23 @@ def solve(matrices: Floats, sides: Floats) -> Floats:
     return np.asarray(solutions.mT * scales[:, None, :])
 
 
-def invert(matrix: Floats) -> Floats:
-    """By Cholesky's method, whose accuracy does not depend on the columns' units."""
-    root, failed = lapack.dpotrf(matrix.T)
-    if failed:
-        raise np.linalg.LinAlgError
-    upper = lapack.dpotri(root, overwrite_c=True)[0]
-    inverse: Floats = upper + upper.T
-    np.fill_diagonal(inverse, upper.diagonal())
-    return inverse
+class Cholesky:
+    """A matrix's factor, whose accuracy does not depend on the columns' units."""
+
+    def __init__(self, matrix: Floats) -> None:
+        self._root, failed = lapack.dpotrf(matrix.T)
+        if failed:
+            raise np.linalg.LinAlgError
+
+    def solve(self, sides: Floats) -> Floats:
+        """A product with the inverse would square the condition in the leverages' error."""
+        return np.asarray(lapack.dpotrs(self._root, sides.T)[0].T)
+
+    def inverse(self) -> Floats:
+        upper = lapack.dpotri(self._root)[0]
+        inverse: Floats = upper + upper.T
+        np.fill_diagonal(inverse, upper.diagonal())
+        return inverse
 
 
 def _diagonals(matrices: Floats) -> Floats:

@@ -21,7 +21,7 @@ from helpers import (
 from scipy import sparse
 from sklearn.linear_model import Ridge
 
-from cdconf import ConformalLasso
+from cdconf import ConformalLasso, Grid
 from cdconf._models.ridge import refitter
 from cdconf._models.ridge.refitter import RidgeRefitter
 
@@ -147,3 +147,16 @@ def test_the_solver_takes_over_where_digits_would_be_lost():
     assert has_closed_form(ridge(1e-12).fit(X, y))
     assert not has_closed_form(ridge(1e-12).fit(np.c_[X, X[:, 0]], y))
     assert not has_closed_form(ridge(fit_intercept=False).fit(np.c_[X, np.ones(30)], y))
+
+
+@pytest.mark.parametrize("options", [{"method": "exact"}, {"grid": Grid([0, 1, 2], fixed=True)}])
+@pytest.mark.parametrize(("alpha", "standardize"), [(1e-4, False), (1e-6, False), (2e-6, True)])
+def test_rounding_error_does_not_part_copies(alpha, standardize, options):
+    kind = np.arange(60) % 2
+    X, y = np.random.default_rng(8).normal(size=(2, 100))[kind], np.arange(60) // 2 % 2 + kind
+    for row in range(4):  # the others are copies of these, and all their scores tie
+        model = ridge(alpha, standardize=standardize, **options)
+        model.fit(np.delete(X, row, axis=0), np.delete(y, row))
+        assert has_closed_form(model)
+        assert model.predict_set(X[[row]]).contains(y[row])
+        assert model.predict_pvalue(X[[row]], y[[row]]) >= 0.25
