@@ -31,18 +31,18 @@ def _find_libraries(n_modules: int) -> tuple[list[Any], list[Any]]:
     return own, [each for each in found if each not in own]
 
 
-def _limit(libraries: list[Any]) -> Undo:
+def _read(libraries: list[Any]) -> Undo:
     undo: Undo = []
     for library in libraries:
         if library.internal_api == "mkl":
             setter = library.dynlib.MKL_Set_Num_Threads_Local  # returns the old limit
-            undo.append((setter, setter(1)))
+            undo.append((setter, setter(0)))
+            setter(undo[-1][1])
         else:
             # From 3.8, threadpoolctl's public setter gives OpenBLAS to the first thread that calls
             # it, and ignores all others. Here the last caller to leave, whichever it is, restores.
             setter = getattr(library, "_real_set_num_threads", library.set_num_threads)
             undo.append((setter, library.get_num_threads()))
-            setter(1)
     return undo
 
 
@@ -60,10 +60,14 @@ class _Limit:
     @contextmanager
     def held(self) -> Iterator[None]:
         per_thread, per_process = _find_libraries(len(sys.modules))
-        own = _limit(per_thread)
         with self._lock:
+            # All are read before any is set: FlexiBLAS, for one, reports its backend's limit.
+            own = changed = _read(per_thread)
             if self._callers == 0:
-                self._shared = _limit(per_process)
+                self._shared = _read(per_process)
+                changed = own + self._shared
+            for setter, _ in changed:
+                setter(1)
             self._callers += 1
         try:
             yield
