@@ -6,6 +6,8 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from cdconf._utils.checks import check_number, refusal
 from cdconf._utils.types import Floats
 from cdconf._utils.warn import warn
@@ -13,13 +15,22 @@ from cdconf._utils.warn import warn
 Levels: TypeAlias = Sequence[float] | Floats
 
 MOST_LEVELS = 1000
+SHORT_DIGITS = {np.float32: 4, np.float64: 12}  # a few fewer than each can hold
 
-_parse = lru_cache(MOST_LEVELS)(Fraction)
 
-
+@lru_cache(MOST_LEVELS, typed=True)
 def decimal_value(number: Any) -> Fraction:
-    """The number as it prints: 0.68 is 17/25, not the float just above that."""
-    return _parse(str(number))
+    """The number as it was meant: 0.68 is 17/25, and 0.05 + 18 * 0.05 is 19/20, not just above."""
+    printed = Fraction(str(number))
+    kind = np.float64 if isinstance(number, float) else type(number)
+    if kind not in SHORT_DIGITS:
+        return printed
+    short = round(printed, SHORT_DIGITS[kind])
+    return (
+        short
+        if 0 < short < 1 and abs(short - printed) <= 8 * float(np.finfo(kind).eps)
+        else printed
+    )
 
 
 def check_level(level: object, name: str = "confidence_level") -> Fraction:

@@ -1,8 +1,11 @@
+from fractions import Fraction
+
 import numpy as np
 import pytest
 from helpers import ESTIMATORS, regression
 
 from cdconf import ConformalLasso
+from cdconf._conformal.levels import check_level
 
 
 @pytest.mark.parametrize(
@@ -12,6 +15,28 @@ def test_the_rank_comes_from_the_decimal_value(n, level, rank):
     """A null model without an intercept predicts 0, so the scores are 1 to n."""
     model = ConformalLasso(1.0, fit_intercept=False).fit(np.zeros((n, 1)), np.arange(1, n + 1))
     np.testing.assert_allclose(model.predict_interval([[0]], level), [[-rank, rank]], atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    "quantiles",
+    [
+        np.arange(0.05, 1, 0.05),
+        np.arange(0.05, 1, 0.05, dtype=np.float32),
+        np.cumsum([0.05] * 19).tolist(),
+        1 - np.linspace(0.95, 0.05, 19),
+    ],
+)
+def test_a_level_within_rounding_of_a_short_decimal_is_that_decimal(quantiles):
+    X, y, X_new = regression(n=19)
+    model = ConformalLasso().fit(X, y)
+    expected = model.predict_quantile(X_new, np.arange(1, 20) / 20)
+    assert np.isfinite(expected).all()
+    np.testing.assert_array_equal(model.predict_quantile(X_new, quantiles), expected)
+
+
+@pytest.mark.parametrize("level", [0.9 + 1e-13, 1e-20, 1 - 1e-16, Fraction(1, 3)])
+def test_other_levels_are_taken_as_they_print(level):
+    assert check_level(level) == Fraction(str(level))
 
 
 @ESTIMATORS
