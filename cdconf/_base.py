@@ -11,7 +11,7 @@ from sklearn.exceptions import ConvergenceWarning
 from cdconf._conformal.calibration import Standing
 from cdconf._conformal.intervals import FlatSets, concatenate, intersection
 from cdconf._conformal.levels import Levels, check_level, check_levels, is_sequence
-from cdconf._conformal.sides import EXCESS, SHORTFALL, Score, check_side
+from cdconf._conformal.sides import ABSOLUTE, EXCESS, SHORTFALL, Score, check_side
 from cdconf._fitted import FittedEstimator
 from cdconf._models.procedure import Procedure
 from cdconf._models.protocol import Effort
@@ -44,7 +44,7 @@ class ConformalBase(FittedEstimator):
         Returns
         -------
         ndarray of shape (m,)
-            The predictions, in the units of `y`.
+            The predictions, in the units of `y`, and within its limits if the estimator has any.
 
         Raises
         ------
@@ -94,6 +94,10 @@ class ConformalBase(FittedEstimator):
         shift_weight: ArrayLike | None = None,
     ) -> PredictionSets | list[PredictionSets]:
         """Return each row's prediction set, a union of intervals.
+
+        A set is cut to the response's limits: the estimator's `limits`, and 0 under "sqrt". If it
+        lies wholly beyond one, it becomes that point. Under `limits="auto"` an "upper" set keeps
+        the negative values, and so does a whole line.
 
         Parameters
         ----------
@@ -190,7 +194,8 @@ class ConformalBase(FittedEstimator):
         """Return quantiles of each row's response, which never cross, and err outwards.
 
         From 0.5 up it is the top of the "upper" set at that level. Below 0.5 it is the bottom of
-        the "lower" set at the level `1 - quantile`.
+        the "lower" set at the level `1 - quantile`. So limits cut them as they cut sets. Beyond
+        the grid, under `tails="auto"`, one that would cross another of the call is moved outwards.
 
         Parameters
         ----------
@@ -224,13 +229,11 @@ class ConformalBase(FittedEstimator):
         wanted = [(EXCESS, q) if 2 * q >= 1 else (SHORTFALL, 1 - q) for q in quantiles]
         outermost = max(quantiles, key=lambda q: abs(2 * q - 1))
         found = self._find_sets(X, wanted, strata, shift_weight, f"quantile={float(outermost)}")
-        least = self._procedure.stretches.transforms[0].least
-        columns = []
-        for (score, _), sets in zip(wanted, found, strict=True):
-            ends = PredictionSets(*sets).hull()[:, int(score == EXCESS)]
-            # An upper set can lie wholly below the responses that a square root stands for.
-            columns.append(np.fmax(ends, least) if score == EXCESS and least > -np.inf else ends)
-        return np.column_stack(columns) if is_sequence(quantile) else columns[0]
+        ends = [
+            PredictionSets(*sets).hull()[:, int(score == EXCESS)]
+            for (score, _), sets in zip(wanted, found, strict=True)
+        ]
+        return _uncrossed(np.column_stack(ends), quantiles) if is_sequence(quantile) else ends[0]
 
     def predict_pvalue(
         self,
@@ -244,7 +247,8 @@ class ConformalBase(FittedEstimator):
         """Return the conformal p-value of each row's response.
 
         It is the share of the n + 1 scores that are at least the row's own, under the refit for
-        that response. It is 0 beyond clipped tails, and outside a transform's domain.
+        that response. It is 0 beyond clipped tails, given limits and a transform's domain. At a
+        limit it is raised to agree with the sets that become that point.
 
         Parameters
         ----------
@@ -260,7 +264,10 @@ class ConformalBase(FittedEstimator):
         Returns
         -------
         ndarray of shape (m,)
-            A response is in the set at a level if its p-value is above one less that level.
+            A response is in the set at a level if its p-value is above one less that level. There
+            are two exceptions, where both still keep the guarantee. P-values ignore `trim`. And
+            beyond the grid, `tails="auto"` searches for one interval, so it may fill a gap or miss
+            a far piece, while a p-value refits at the response itself.
 
         Raises
         ------
@@ -292,7 +299,9 @@ class ConformalBase(FittedEstimator):
     def coverage_bound(self, confidence_level: float = 0.9) -> float | None:
         """Return the proven lower bound on coverage at a level, on any side.
 
-        With strata it holds within each of them.
+        It is an average over training sets and test rows, and with `rounding="random"` over the
+        draws too: one `random_state` may cover less. With strata it holds within each of them.
+        Given limits leave it true if no response can pass them.
 
         Parameters
         ----------
@@ -350,6 +359,8 @@ class ConformalBase(FittedEstimator):
         request: dict[Score, list[Fraction]] = {}
         for score, level in sorted(wanted):
             request.setdefault(score, []).append(level)
+        if (limits := self._procedure.limits).lone_negative is not None and ABSOLUTE in request:
+            limits.warn_of_open_tops(calibration.ranks(standing, request[ABSOLUTE][-1:]), asked)
         chunks = self._run(Procedure.sets, X, standing, lambda rows: (request,))
         return [
             concatenate([chunk[score][place] for chunk in chunks])
@@ -390,3 +401,13 @@ class ConformalBase(FittedEstimator):
         for message, doubted in effort.doubts.items():
             warn(message.replace("{rows}", f"{len(doubted)} of {n_rows} rows"), ConvergenceWarning)
         return [value for value, _ in results]
+
+
+def _uncrossed(ends: Floats, quantiles: Sequence[Fraction]) -> Floats:
+    """Each level has its own search beyond a grid. Moving an end outwards keeps its guarantee."""
+    order = np.array(sorted(range(len(quantiles)), key=quantiles.__getitem__))
+    lower = order[: sum(2 * q < 1 for q in quantiles)][::-1]
+    empty = np.isnan(ends)
+    ends[:, lower] = np.fmin.accumulate(ends[:, lower], axis=1)
+    ends[:, order] = np.fmax.accumulate(ends[:, order], axis=1)
+    return np.where(empty, np.nan, ends)

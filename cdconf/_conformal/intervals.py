@@ -21,9 +21,8 @@ class FlatSets(NamedTuple):
         return np.repeat(np.arange(len(self.counts)), self.counts)
 
     def cut(self, low: float, high: float) -> "FlatSets":
-        kept = (self.bounds[:, 0] <= high) & (self.bounds[:, 1] >= low)
-        counts = np.bincount(self.owners[kept], minlength=len(self.counts))
-        return FlatSets(counts, np.clip(self.bounds[kept], low, high))
+        counts, bounds = self.pieces((self.bounds[:, 0] <= high) & (self.bounds[:, 1] >= low))
+        return FlatSets(counts, np.clip(bounds, low, high))
 
     def confined(self, low: float, high: float) -> "FlatSets":
         """`cut`, except that a set that lies wholly beyond an end becomes that point."""
@@ -35,12 +34,16 @@ class FlatSets(NamedTuple):
 
     def only(self, rows: NDArray[np.bool_]) -> "FlatSets":
         """With the other rows' sets emptied."""
-        return FlatSets(self.counts * rows, self.bounds[rows[self.owners]])
+        return self.pieces(rows[self.owners])
+
+    def pieces(self, kept: NDArray[np.bool_]) -> "FlatSets":
+        """With only these intervals."""
+        counts = np.bincount(self.owners[kept], minlength=len(self.counts))
+        return FlatSets(counts, self.bounds[kept])
 
     def contains(self, values: Floats) -> NDArray[np.bool_]:
-        owners = self.owners
-        inside = (self.bounds[:, 0] <= values[owners]) & (values[owners] <= self.bounds[:, 1])
-        return np.bincount(owners[inside], minlength=len(self.counts)) > 0
+        own = values[self.owners]
+        return self.pieces((self.bounds[:, 0] <= own) & (own <= self.bounds[:, 1])).counts > 0
 
     def mapped(self, increasing: Callable[[Floats], Floats]) -> "FlatSets":
         return FlatSets(self.counts, increasing(self.bounds))

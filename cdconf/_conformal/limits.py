@@ -13,9 +13,10 @@ import numpy as np
 
 from cdconf._conformal.calibration import Ranks
 from cdconf._conformal.intervals import FlatSets, union
-from cdconf._conformal.sides import EXCESS, Score
+from cdconf._conformal.sides import ABSOLUTE, EXCESS, Score
 from cdconf._utils.checks import refusal
 from cdconf._utils.types import Floats, Indices
+from cdconf._utils.warn import warn
 
 BELOW_ZERO = math.nextafter(0, -1)
 
@@ -78,6 +79,17 @@ class Limits:
         negatives = FlatSets(np.ones(ranks.n_rows, np.intp), np.tile([least, 0], (ranks.n_rows, 1)))
         accepted = negatives.only(no_threshold | (score == EXCESS))
         return union([accepted, found[0].confined(0, math.inf)])
+
+    def warn_of_open_tops(self, ranks: Ranks, asked: str) -> None:
+        """Warn if the lone negative peer's infinite score is the threshold of two-sided sets."""
+        assert self.lone_negative is not None
+        needed, apart = ranks.needed[:, 0], _set_apart(ranks, self.lone_negative, ABSOLUTE)
+        if count := _by_row(ranks, (apart.totals < needed) & (needed <= ranks.totals)).sum():
+            warn(
+                f"At {asked}, {count} of {ranks.n_rows} sets have no upper end, since "
+                "limits='auto' counts the only negative training response as the most extreme. "
+                "Lower the level, or pass limits=None."
+            )
 
     def marked(self, residuals: Floats, responses: Floats) -> Floats:
         """Each row of n + 1 residuals under the rule, given the test rows' responses."""

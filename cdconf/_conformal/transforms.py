@@ -67,8 +67,9 @@ class Transform(NamedTuple):
             return np.asarray(np.clip(curve.inverse(inside), *self.knots) + (t - inside) / slopes)
 
     def mapped_back(self, sets: FlatSets) -> FlatSets:
-        """The responses whose transform is in each set."""
-        return sets.cut(float(self(np.array(self.least))), math.inf).mapped(self.inverse)
+        """The responses whose transform is in each set. `least` is a limit, as in `Limits`."""
+        mapped = sets.confined(float(self(np.array(self.least))), math.inf).mapped(self.inverse)
+        return mapped.pieces(mapped.bounds[:, 0] < math.inf)  # the others overflow
 
     def checked(self, name: str, values: Floats) -> Floats:
         """The transform of values that must be in its domain."""

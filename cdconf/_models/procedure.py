@@ -26,6 +26,7 @@ Answers: TypeAlias = dict[Score, list[FlatSets]]  # the sets at those levels
 
 WHOLE_LINE = -math.inf, math.inf
 LOWEST_LEVEL = Fraction(1, 2**1000)  # its sets have the responses whose p-value is 1
+MOST_STEPS = 200  # of a p-value that is read off the sets
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,14 +99,35 @@ class Procedure:
             residuals = self.limits.marked(residuals, responses[rows])
             ranks, tie = self.calibration.ranks(standing.take(rows), []), self.refitter.tie(target)
             found[:, rows] = [p_values(residuals, ranks, score, tie) for score in scores]
-        # A set wholly beyond a limit becomes that point. If any is, the lowest level's is.
-        if len(rows := np.flatnonzero(possible & np.isin(responses, self.limits.ends))):
-            request = {score: [LOWEST_LEVEL] for score in scores}
-            sets, cost = self.sets(_take(X, rows), row_numbers[rows], standing.take(rows), request)
+        ends = [*self.limits.ends, self.stretches.transforms[0].least]
+        if len(rows := np.flatnonzero(possible & np.isin(responses, ends))):
+            at_ends = _take(X, rows), row_numbers[rows], standing.take(rows), responses[rows]
+            found[:, rows], cost = self._raised_at_limits(*at_ends, scores, found[:, rows])
             effort.add(cost)
-            for own, score in zip(found, scores, strict=True):
-                own[rows[sets[score][0].contains(responses[rows])]] = 1
         return np.minimum(len(scores) * found.min(axis=0), 1), effort
+
+    def _raised_at_limits(
+        self,
+        X: Table,
+        row_numbers: Indices,
+        standing: Standing,
+        responses: Floats,
+        scores: Sequence[Score],
+        found: Floats,
+    ) -> tuple[Floats, Effort]:
+        """Each score's p-values of responses at a limit, which is all of a set wholly beyond it.
+
+        If any level's set is there, so is the lowest's, unless that is empty, as CPDD's often is.
+        """
+        levels = [LOWEST_LEVEL]
+        if self.refitter.plans[0].method.scores_rounded:
+            steps = min(self.calibration.n_training + 1, MOST_STEPS)
+            levels += [Fraction(step, steps) for step in range(1, steps)]
+        sets, effort = self.sets(X, row_numbers, standing, dict.fromkeys(scores, levels))
+        for own, score in zip(found, scores, strict=True):
+            for below, level, each in zip([0, *levels], levels, sets[score], strict=False):
+                own[each.contains(responses) & (own <= float(1 - level))] = float(1 - below)
+        return found, effort
 
     def _searches(self, X: Table, target: int) -> Floats | None:
         plan = self.refitter.plans[target]

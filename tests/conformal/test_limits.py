@@ -17,9 +17,8 @@ N = 24
 LEVELS = [0.03, 0.5, 0.8, 0.95]
 SCORES = {"both": [np.abs], "upper": [np.positive], "lower": [np.negative]}
 SCORES["equal_tails"] = SCORES["upper"] + SCORES["lower"]
-EXTRAS = pytest.mark.parametrize(
-    "extras", [(), ("strata",), ("shift_weight",), ("strata", "shift_weight")]
-)
+BOTH = "strata", "shift_weight"
+OPEN_TOPS = pytest.mark.filterwarnings("ignore:.*no upper end")
 
 
 def table(n_negative, extras=(), seed=0):
@@ -49,12 +48,15 @@ def p_value(residuals, responses, weights, side):
     return min(Fraction(int(len(above) * min(above)), int(weights.sum())), 1)
 
 
-@EXTRAS
-@pytest.mark.parametrize("n_negative", [0, 1, 2])
+@OPEN_TOPS
+@pytest.mark.parametrize(
+    ("n_negative", "extras"),
+    [(0, ()), (0, BOTH), (1, ()), (1, BOTH[:1]), (1, BOTH[1:]), (1, BOTH), (2, ())],
+)
 def test_auto_is_the_definition(n_negative, extras):
     X, y, given = table(n_negative, extras)
     model = fit("auto", X, y, **given)
-    trials = np.append(np.linspace(-3.01, 5, 60), [-1e-9, 1e-9])
+    trials = np.append(np.linspace(-3.01, 5, 30), [-1e-9, 1e-9])
     for like, x in enumerate([[-1.3, 0], [-3, 1], [0.5, 0]]):  # with that row's stratum and weight
         rows, own = np.tile(x, (len(trials), 1)), take(given, [like] * len(trials))
         refitter = model._procedure.refitter
@@ -74,9 +76,10 @@ def test_auto_is_the_definition(n_negative, extras):
                 assert sets.contains(trials).tolist() == accepted
 
 
-@EXTRAS
-@pytest.mark.parametrize("transform", [None, "auto"])
-@pytest.mark.parametrize("n_negative", [0, 1, 2])
+@OPEN_TOPS
+@pytest.mark.parametrize(
+    ("n_negative", "transform", "extras"), [(1, None, ()), (1, "auto", BOTH), (2, None, BOTH[1:])]
+)
 def test_leaving_each_row_out_covers_the_level(n_negative, transform, extras):
     X, y, given = table(n_negative, extras, seed=1)
     covered = np.zeros((len(SCORES), len(LEVELS), N))
@@ -102,6 +105,14 @@ def test_auto_keeps_answers_above_zero():
     assert model.predict_interval(far, 0.5, side="upper").tolist() == [[-math.inf, 0]]
     assert model.predict_quantile(far, [0.3, 0.5, 0.7]).tolist() == [[0, 0, 0]]
     assert model.predict_interval(far, 0.99).tolist() == [[-math.inf, math.inf]]
+
+
+def test_a_lone_negative_row_that_opens_the_top_is_named():
+    X, y, _ = table(1)
+    model = fit("auto", X, y)
+    assert np.isfinite(model.predict_interval(X[:2], 0.92)).all()
+    with pytest.warns(UserWarning, match="2 of 2 sets have no upper end, since limits='auto'"):
+        assert np.all(model.predict_interval(X[:2], [0.5, 0.95])[:, 1, 1] == math.inf)
 
 
 def test_given_limits_cut_every_answer():

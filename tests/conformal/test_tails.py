@@ -6,7 +6,7 @@ import numpy as np
 import oracle
 import pytest
 from helpers import ESTIMATORS, Spy, assert_same_sets, count_refits, fits_made, regression
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, RegressorMixin, clone
 from sklearn.linear_model import HuberRegressor, LinearRegression, PoissonRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder
@@ -80,6 +80,39 @@ def test_a_side_without_an_end_is_unbounded():
     model = ConformalRegressor(LinearRegression()).fit(np.c_[X, np.zeros(100)], y)
     assert model.predict_interval([[8, 0, 0, 0, 1]])[0, 1] == np.inf
     assert count_refits(model, np.array([[8, 0, 0, 0, 1.0]])) < 60
+
+
+class Wavering(RegressorMixin, BaseEstimator):
+    """A far row's prediction swings with its own response, so that its set has many pieces."""
+
+    def fit(self, X, y):
+        self.swing_ = np.sin(y.sum())
+        return self
+
+    def predict(self, X):
+        return X[:, 0] * (3 + self.swing_ * (np.abs(X[:, 0]) > 5)) - 2 * X[:, 1]
+
+
+FAR_ALONG = np.c_[np.r_[-16:-6, 7:17], np.zeros((20, 3))]
+
+
+def test_quantiles_beyond_the_grid_never_cross_and_move_only_outwards():
+    model, quantiles = ConformalRegressor(Wavering()).fit(X, y), [0.9, 0.05, 0.5, 0.3, 0.99, 0.7]
+    alone = np.column_stack([model.predict_quantile(FAR_ALONG[::3], q) for q in quantiles])
+    together, order = model.predict_quantile(FAR_ALONG[::3], quantiles), np.argsort(quantiles)
+    assert np.any(np.diff(alone[:, order]) < 0)
+    assert np.all(np.diff(together[:, order]) >= 0)
+    assert np.all((together - alone) * np.where(np.less(quantiles, 0.5), -1, 1) >= 0)
+
+
+def test_p_values_and_sets_differ_only_beyond_the_grid_and_say_so():
+    model, trials = ConformalRegressor(Wavering()).fit(X, y), np.linspace(0, 35, 71)
+    rows = FAR_ALONG[[10] * len(trials)]
+    (pieces,) = model.predict_set(rows[:1])
+    in_set = ((pieces[:, :1] <= trials) & (trials <= pieces[:, 1:])).any(axis=0)
+    differ = in_set != (model.predict_pvalue(rows, trials) > 0.1)
+    assert trials[differ].min() > y.max()
+    assert 'beyond the grid, `tails="auto"`' in model.predict_pvalue.__doc__
 
 
 def test_an_estimator_may_refuse_responses_beyond_the_grid():

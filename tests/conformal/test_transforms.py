@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from sklearn.linear_model import LinearRegression
 
-from cdconf import ConformalLasso, ConformalRegressor, Grid
+from cdconf import ConformalKernelRidge, ConformalLasso, ConformalRegressor, Grid
 from cdconf._conformal.transforms import Stretches
 
 X, latent, X_new = regression(n=40)
@@ -90,7 +90,58 @@ def test_a_square_root_does_not_fold_negative_values_back():
     model = ConformalLasso(0.01, method="exact", target_transform="sqrt")
     model.fit(X[:, :1], (X[:, 0] - X[:, 0].min() + 0.01 * latent + 1) ** 2)
     assert model.predict([[-20]]) == model.predict_quantile([[-20]], 0.6) == 0
-    assert model.predict_set([[-20]]).is_empty
+    assert model.predict_set([[-20]])[0].tolist() == [[0, 0]]
+
+
+def counts_with_zeros(n):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(n, 2))
+    return X, rng.poisson(np.maximum(1 + 3 * X[:, 0], 0) ** 2)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        ConformalLasso(grid=30),
+        ConformalLasso(grid=30, method="cpdd"),
+        ConformalLasso(0.01, method="exact"),
+        ConformalKernelRidge("linear"),
+        ConformalRegressor(LinearRegression(), grid=4),
+    ],
+)
+@pytest.mark.parametrize("side", ["both", "upper", "equal_tails"])
+def test_a_set_below_a_square_roots_zero_is_that_point(model, side):
+    model.set_params(target_transform="sqrt").fit(*counts_with_zeros(59))
+    rows, levels = np.c_[[-4, -2, -1, 0, 2], np.zeros(5)], [0.3, 0.5, 0.9]
+    every = model.predict_set(rows, levels, side=side)
+    assert every[-1][0].tolist() == [[0, 0]]
+    p_values = model.predict_pvalue(rows, np.zeros(5), side=side)
+    for level, sets in zip(levels, every, strict=True):
+        np.testing.assert_array_equal(sets.contains(0), p_values > 1 - level + 1e-12)
+
+
+@pytest.mark.parametrize("name", NAMED)
+def test_an_empty_set_has_no_quantile_under_any_transform(name):
+    far, quantiles = np.outer([30, -30], [1, 1, 1, 0, 0]), [0.1, 0.5, 0.9]
+    forward, back = NAMED[name]
+    plain = ConformalLasso(tails="clip").fit(X, forward(y)).predict_quantile(far, quantiles)
+    assert np.isnan(plain[1, 1:]).all()
+    model = ConformalLasso(tails="clip", target_transform=name).fit(X, y)
+    np.testing.assert_allclose(model.predict_quantile(far, quantiles), back(plain))
+
+
+@pytest.mark.parametrize("name", ["log", "log1p"])
+def test_a_piece_that_overflows_is_no_piece(name):
+    rng = np.random.default_rng(182)
+    X = rng.normal(size=(19, 8))
+    y, far = np.exp(X[:, 0] + (rng.normal(size=19) - 2 * X[:, 1]) / 3), 5 * rng.normal(size=(20, 8))
+    t, back = NAMED["log1p"][0](y), NAMED[name][1]
+    plain = ConformalLasso(0.01, method="exact").fit(X, t).predict_set(far[[5]])[0]
+    assert plain[-2, 1] < 700 < 710 < plain[-1, 0]
+    model = ConformalLasso(0.01, method="exact", target_transform=name).fit(X, back(t))
+    sets = model.predict_set(far[[5]])
+    np.testing.assert_allclose(sets[0], back(plain[:-1]), rtol=1e-5)
+    assert np.isfinite(sets.length)
 
 
 @settings(max_examples=200)

@@ -69,6 +69,12 @@ def test_random_rounding_covers(method):
     assert_simulated_coverage(model, n=19, trials=2000)
 
 
+def test_the_bound_says_that_it_averages_over_random_rounding():
+    assert 'with `rounding="random"` over the draws' in " ".join(
+        ConformalLasso.coverage_bound.__doc__.split()
+    )
+
+
 @pytest.mark.slow
 def test_a_grid_from_the_data_covers():
     assert_simulated_coverage(ConformalLasso(grid=10, tails="clip"), n=39, trials=2000)
