@@ -4,9 +4,12 @@ import threading
 from collections import OrderedDict
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import TypeAlias
 
 from cdconf._models.kernel.coding import Coding
 from cdconf._models.kernel.factorization import Factorization
+
+Build: TypeAlias = Callable[[Coding, Factorization | None], Factorization]  # given a base
 
 
 @dataclass
@@ -21,9 +24,9 @@ class FactorizationCache:
     Threads that want the same one wait for it. Different ones are built side by side.
     """
 
-    def __init__(self, build: Callable[[Coding], Factorization], own: Coding, capacity: int):
+    def __init__(self, build: Build, own: Coding, capacity: int) -> None:
         self._build, self._capacity, self._lock = build, capacity, threading.Lock()
-        self._own_key, self._own_slot = own.key, _Slot()
+        self._own, self._own_slot = own, _Slot()
         self._slots: OrderedDict[bytes, _Slot] = OrderedDict()
 
     def __contains__(self, key: bytes) -> bool:
@@ -33,12 +36,13 @@ class FactorizationCache:
         slot = self._slot_for(coding.key)
         with slot.lock:
             if slot.factorization is None:
-                slot.factorization = self._build(coding)
+                base = None if slot is self._own_slot else self[self._own]
+                slot.factorization = self._build(coding, base)
             return slot.factorization
 
     def _slot_for(self, key: bytes) -> _Slot:
         """Makes room before the building starts, which keeps the peak down."""
-        if key == self._own_key:
+        if key == self._own.key:
             return self._own_slot
         with self._lock:
             slot = self._slots[key] = self._slots.pop(key, _Slot())

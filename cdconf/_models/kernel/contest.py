@@ -8,7 +8,6 @@ import numpy as np
 from cdconf._conformal.plan import Plan
 from cdconf._models.kernel.envelope import lower_envelopes, studentize
 from cdconf._models.kernel.factorization import Factorization
-from cdconf._models.kernel.kernels import Comparison
 from cdconf._models.lines import Lines, Pieces
 from cdconf._utils.types import Floats, Indices
 
@@ -21,7 +20,7 @@ class Contest:
 
     def __init__(self, factorization: Factorization, rows: Floats) -> None:
         self._fits, self._n = factorization, len(factorization.training)
-        comparison = Comparison(rows, factorization.training)
+        comparison = factorization.comparison(rows)
         self._coordinates, variances = zip(
             *(spectrum.project(rows, comparison) for spectrum in factorization.spectra), strict=True
         )
@@ -30,13 +29,13 @@ class Contest:
         levels = (np.log(self._variances) + factorization.log_determinants) / self._n
         self._factors = np.exp(levels - levels.max(axis=1, keepdims=True))
 
-    def residuals(self, target: int, trial_values: Floats) -> Floats:
+    def residuals(self, target: int, trial_values: Floats, tie: float) -> Floats:
         """The n + 1 residuals of each row's winner at its trial value."""
         curvatures, centres, heights = self._parabolas(target)
         offsets = trial_values[:, None] - centres
         winners = np.argmin(curvatures * offsets * offsets + heights, axis=1)
         refits = np.ravel_multi_index((np.arange(len(winners)), winners), offsets.shape)
-        return self._lines(target, refits, self._influences(refits)).at(offsets.flat[refits])
+        return self._lines(target, refits, self._influences(refits), tie).at(offsets.flat[refits])
 
     def pieces(
         self, plans: Sequence[Plan], windows: Mapping[int, tuple[float, float]], spare: int | None
@@ -54,7 +53,9 @@ class Contest:
             origins = centres.flat[refits]
             reaches: Floats | float = np.inf
             if spare is not None:
-                reaches = self._reaches(target, refits, spare, plans[target].tie)
+                reaches = self._reaches(
+                    target, refits, spare, self._ties(target, refits, plans[target].tie)
+                )
             near = ~(np.maximum(lows - origins, origins - highs) > reaches)
             needed[target], numbers = np.unique(refits[near], return_inverse=True)
             line_of = np.full(len(rows), -1, dtype=np.intp)
@@ -65,7 +66,9 @@ class Contest:
         influences, pieces = self._influences(shared), {}
         for target, refits in needed.items():
             own = influences if len(needed) == 1 else influences[np.searchsorted(shared, refits)]
-            pieces[target] = Pieces(*found[target], self._lines(target, refits, own))
+            pieces[target] = Pieces(
+                *found[target], self._lines(target, refits, own, plans[target].tie)
+            )
         return pieces
 
     def _parabolas(self, target: int) -> tuple[Floats, Floats, Floats]:
@@ -75,7 +78,19 @@ class Contest:
         centres = solution.mean + np.hstack([rows @ solved.T for rows, solved in pairs])
         return self._factors / self._variances, centres, self._factors * solution.misfits
 
-    def _reaches(self, target: int, refits: Indices, spare: int, tie: float) -> Floats:
+    def _ties(self, target: int, refits: Indices, least: float) -> Floats:
+        """How close each refit's residuals must be to count as equal. A tiny alpha blurs them.
+
+        The blur comes from eigenvalues near 0. A row has a large share in those, as a copy has,
+        only if its v is near alpha.
+        """
+        winners = refits % self._variances.shape[1]
+        largest = self._fits.solutions[target].sorted_scores[winners, -1]
+        alphas = self._fits.spectra[0].alphas
+        variances = np.minimum(self._variances.flat[refits], 100 * alphas[winners % len(alphas)])
+        return np.asarray(np.fmax(self._fits.errors[winners] * largest * np.sqrt(variances), least))
+
+    def _reaches(self, target: int, refits: Indices, spare: int, ties: Floats) -> Floats:
         """Further than this from its centre, a refit's test residual leads all but `spare` others.
 
         Let tan(a) = |b_i| / sqrt(v P_ii), and let r be the size of row i's residual before the test
@@ -95,14 +110,14 @@ class Contest:
             floors = (k + 1) * variances * self._fits.sorted_diagonals[winners, k]
             tangents = np.sqrt(self._squared_influences.flat[refits] / floors)
             secants = np.hypot(1, tangents)
-            reaches = sizes * (secants + tangents) + 2 * tie * secants**2
+            reaches = sizes * (secants + tangents) + 2 * ties * secants**2
             return np.asarray(1.01 * reaches)  # a margin for rounding
 
     @cached_property
     def _squared_influences(self) -> Floats:
         """b'b"""
         pairs = zip(self._coordinates, self._fits.spectra, strict=True)
-        squares = np.hstack([rows**2 @ (each.inverses**2).T for rows, each in pairs])
+        squares = np.hstack([each.squared_influences(rows) for rows, each in pairs])
         return np.asarray(squares + 1 / self._n)
 
     def _influences(self, refits: Indices) -> Floats:
@@ -113,11 +128,12 @@ class Contest:
         influences = np.empty((len(refits), self._n))
         for kernel in np.unique(kernels):
             own, spectrum = kernels == kernel, spectra[kernel]
-            solved = self._coordinates[kernel][rows[own]] * spectrum.inverses[alphas[own]]
+            solved = spectrum.apply(self._coordinates[kernel][rows[own]], alphas[own])
             influences[own] = solved @ spectrum.basis.T
         return influences
 
-    def _lines(self, target: int, refits: Indices, influences: Floats) -> Lines:
+    def _lines(self, target: int, refits: Indices, influences: Floats, tie: float) -> Lines:
+        """Shrinking a refit's residuals keeps their order, and makes `tie` stand for its own."""
         residuals, slopes = studentize(
             influences,
             self._variances.flat[refits],
@@ -125,4 +141,8 @@ class Contest:
             self._fits.diagonals,
             self._fits.solutions[target].duals,
         )
-        return Lines(residuals, slopes, np.ones(len(refits)))
+        factors = tie / self._ties(target, refits, tie)
+        blurred = np.flatnonzero(factors < 1)
+        residuals[blurred] *= factors[blurred, None]
+        slopes[blurred] *= factors[blurred, None]
+        return Lines(residuals, slopes, factors)

@@ -9,8 +9,13 @@ from cdconf._models.kernel.candidates import Candidates
 from cdconf._models.kernel.coding import Coding
 from cdconf._models.kernel.kernels import Comparison, linear_factor
 from cdconf._models.kernel.spectrum import KernelSpectrum, LinearSpectrum, Spectrum
+from cdconf._models.kernel.update import UpdatedSpectrum
 from cdconf._utils.checks import check_magnitude
-from cdconf._utils.types import Floats
+from cdconf._utils.types import Floats, Indices
+
+# An update pays while the rows that move are fewer than this share of those beyond the first 100.
+MOST_MOVED = 1 / 16
+WORST_ERROR_TO_UPDATE = 1e-6
 
 
 class Solution:
@@ -30,21 +35,33 @@ class Solution:
 
 
 class Factorization:
-    """It is never changed once built, so threads share it."""
+    """It is never changed once built, so threads share it.
+
+    It is an update of `base` where that is both quicker and accurate.
+    """
 
     def __init__(
-        self, X: Floats, coding: Coding, candidates: Candidates, responses: Sequence[Floats]
+        self,
+        X: Floats,
+        candidates: Candidates,
+        responses: Sequence[Floats],
+        coding: Coding,
+        base: "Factorization | None" = None,
     ) -> None:
-        self.training = coding.encode(X)
-        comparison = Comparison(self.training, self.training)
-        self.spectra: list[Spectrum] = [
-            KernelSpectrum(kernel, comparison.matrix(kernel), candidates.alphas)
-            if (factor := linear_factor(kernel)) is None
-            else LinearSpectrum(factor, self.training, candidates.alphas)
-            for kernel in candidates.kernels_at(coding.width)
-        ]
+        self.training = self._reference = coding.encode(X)
+        self._kernels = candidates.kernels_at(coding.width)
+        self._width = coding.width
+        if (
+            base is not None
+            and (moved := base._moved_rows(self.training, coding.width)) is not None
+        ):
+            self._reference = base.training
+            self.spectra: list[Spectrum] = self._updated(base, moved)
+        else:
+            self.spectra = self._decomposed(candidates.alphas)
         self.log_determinants = np.concatenate([each.log_determinants() for each in self.spectra])
         self.diagonals = np.concatenate([each.diagonals() for each in self.spectra])
+        self.errors = np.concatenate([each.errors for each in self.spectra])
         self.sorted_diagonals = np.sort(self.diagonals)
         self.solutions = [Solution(each, self.spectra, self.diagonals) for each in responses]
 
@@ -54,6 +71,9 @@ class Factorization:
         n_linear = len(candidates.kernels) - candidates.n_nonlinear
         bases = candidates.n_nonlinear * n * n + n_linear * (n + p) * min(n, p)
         return 8 * (bases + n * p + n * len(candidates) * (2 + 3 * n_targets))
+
+    def comparison(self, rows: Floats) -> Comparison:
+        return Comparison(rows, self.training, self._reference)
 
     def plain_winner(self, target: int) -> int:
         """The candidate with the least criterion on the training rows alone."""
@@ -65,5 +85,37 @@ class Factorization:
         kernel, alpha = divmod(self.plain_winner(target), len(self.spectra[0].alphas))
         solution = self.solutions[target]
         check_magnitude("X, over the training rows' scales,", rows)
-        coordinates, _ = self.spectra[kernel].project(rows, Comparison(rows, self.training))
+        coordinates, _ = self.spectra[kernel].project(rows, self.comparison(rows))
         return np.asarray(solution.mean + coordinates @ solution.solved[kernel][alpha])
+
+    def _decomposed(self, alphas: Floats) -> list[Spectrum]:
+        comparison = self.comparison(self.training)
+        return [
+            KernelSpectrum(kernel, comparison.matrix(kernel), alphas)
+            if (factor := linear_factor(kernel)) is None
+            else LinearSpectrum(factor, self.training, alphas)
+            for kernel in self._kernels
+        ]
+
+    def _updated(self, base: "Factorization", moved: Indices) -> list[Spectrum]:
+        before, after = (each.comparison(each.training[moved]) for each in (base, self))
+        return [
+            UpdatedSpectrum(old, moved, after.matrix(kernel) - before.matrix(kernel))
+            if (factor := linear_factor(kernel)) is None
+            else LinearSpectrum(factor, self.training, old.alphas)
+            for kernel, old in zip(self._kernels, base.spectra, strict=True)
+        ]
+
+    def _moved_rows(self, training: Floats, width: float) -> Indices | None:
+        """The rows that another coding moves, or None if it needs decompositions of its own.
+
+        A given kernel always does, which checks that it is still positive semidefinite.
+        """
+        if (
+            (width, training.shape) != (self._width, self.training.shape)
+            or not all(isinstance(kernel, list) for kernel in self._kernels)
+            or self.errors.max() > WORST_ERROR_TO_UPDATE
+        ):
+            return None
+        moved = np.flatnonzero((training != self.training).any(axis=1))
+        return moved if len(moved) < MOST_MOVED * (len(training) - 100) else None

@@ -57,12 +57,12 @@ def linear_factor(kernel: Kernel) -> float | None:
 class Comparison:
     """Kernels between some rows and the training rows.
 
-    Linear terms are centred on the training rows. With a free intercept that changes no
+    Linear terms are centred on the rows `reference`. With a free intercept that changes no
     answer, and it saves the digits that a large mean would cost.
     """
 
-    def __init__(self, rows: Floats, training: Floats) -> None:
-        self._rows, self._training = rows, training
+    def __init__(self, rows: Floats, training: Floats, reference: Floats) -> None:
+        self._rows, self._training, self._reference = rows, training, reference
         self._features: dict[float, tuple[Floats, Floats]] = {}
 
     def matrix(self, kernel: Kernel) -> Floats:
@@ -105,7 +105,8 @@ class Comparison:
     def _bent(self, bend: float) -> tuple[Floats, Floats]:
         if bend not in self._features:
             training = _with_bend(self._training, bend)
-            centre = Centre.of(training)
+            same = self._reference is self._training
+            centre = Centre.of(training if same else _with_bend(self._reference, bend))
             training = centre.remove(training)
             rows = training if self._is_square else centre.remove(_with_bend(self._rows, bend))
             self._features[bend] = rows, training

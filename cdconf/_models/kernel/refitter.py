@@ -41,7 +41,7 @@ class KernelRefitter(Refitter):
         self._own = self._coder.of_training_rows()
         size = Factorization.bytes_kept(X.shape, candidates, len(plans))
         self._cache = FactorizationCache(
-            partial(Factorization, X, candidates=candidates, responses=[p.y for p in plans]),
+            partial(Factorization, X, candidates, [plan.y for plan in plans]),
             self._own,
             capacity=max(CACHE_BYTES // size, 1),
         )
@@ -82,7 +82,7 @@ class KernelRefitter(Refitter):
         with one_thread():
             for members, coding, encoded in self._groups(rows):
                 residuals[members] = Contest(self._cache[coding], encoded).residuals(
-                    target, trial_values[members]
+                    target, trial_values[members], self.plans[target].tie
                 )
         return residuals, Effort(len(rows))
 
