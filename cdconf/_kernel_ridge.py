@@ -9,9 +9,11 @@ from cdconf._base import ConformalBase
 from cdconf._conformal.calibration import Calibration
 from cdconf._conformal.plan import Plan
 from cdconf._conformal.transforms import Target
+from cdconf._models.copies import warn_of_copies
 from cdconf._models.kernel.candidates import AlphaLike, Candidates, KernelLike
 from cdconf._models.kernel.factorization import Factorization
 from cdconf._models.kernel.refitter import KernelRefitter
+from cdconf._models.kernel.wild import warn_of_wild_cells
 from cdconf._tables.matrices import dense, matching_matrix, training_matrix
 from cdconf._utils.checks import check_magnitude, check_variation
 from cdconf._utils.memory import check_memory
@@ -37,7 +39,8 @@ class ConformalKernelRidge(ConformalBase):
         diagonal, as in scikit-learn's `KernelRidge`. "auto" is ten, from 0.001 to about 32.
     standardize : bool, default=True
         Divide each column by the power of two nearest to its standard deviation. The "auto"
-        kernels expect columns of about that size.
+        kernels expect columns of about that size. With them a two-valued column becomes 0 or 1,
+        and one in which all rows but one agree takes no part.
     target_transform : {"auto", "log", "log1p", "sqrt"} or None, default="auto"
         Fit and score this function of the response. "auto" picks a logarithm, a square root or
         neither, by the responses' skew.
@@ -62,13 +65,16 @@ class ConformalKernelRidge(ConformalBase):
 
     See Also
     --------
+    ConformalTabular : Any table, with text, gaps or wild cells.
     ConformalLasso : A sparse linear model, for wide or very long tables.
     ConformalRegressor : Any scikit-learn regressor.
 
     Notes
     -----
     A test row that changes a column's rounded scale needs a factorization of its own, which costs
-    as much as `fit`. That is rare, but for wide tables and rare dummies.
+    as much as `fit`. That is rare, but for wide tables.
+
+    `fit` warns of rows that look copied, and of a cell far from the rest of its column.
 
     Examples
     --------
@@ -118,6 +124,9 @@ class ConformalKernelRidge(ConformalBase):
         check_variation("A column of X", X.min(axis=0), X.max(axis=0))
         refitter = KernelRefitter(X, [Plan.exact(target.y) for target in targets], candidates)
         self.kernel_, self.alpha_ = candidates.describe(refitter.plain_fits().plain_winner(0))
+        y = targets[0].transform.inverse(targets[0].y)
+        warn_of_wild_cells(X, y, getattr(self, "feature_names_in_", None))
+        warn_of_copies(X, y)
         return refitter
 
     def __sklearn_tags__(self) -> Any:

@@ -1,0 +1,51 @@
+"""Finds cells so far from the rest of their column that they would widen every set."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cdconf._utils.types import Floats
+from cdconf._utils.warn import warn
+
+WILD = "far from the rest of"
+FEWEST_ROWS = 20
+LEAST_GAP = 4  # in ranges of the rest
+
+
+def warn_of_wild_cells(X: Floats, y: Floats, names: Sequence[str] | None) -> None:
+    """Names the wildest cell of y, and that of X."""
+    if len(y) < FEWEST_ROWS:
+        return
+    for table in (y[:, None], X):
+        ordered = np.sort(table, axis=0)
+        wildness = np.array([_wildness(-ordered[::-1]), _wildness(ordered)])
+        end, column = divmod(int(wildness.argmax()), table.shape[1])
+        if wildness[end, column] > 1:
+            row = int((np.argmin, np.argmax)[end](table[:, column]))
+            label = column if names is None else repr(names[column])
+            place = f"column {label} of X" if table is X else "y"
+            warn(
+                f"The value {table[row, column]:g} in row {row} is {WILD} {place}, and can widen "
+                "every set. Correct it if it is a mistake or a code for missing, or use "
+                "ConformalTabular, which withstands wild cells."
+            )
+
+
+def _wildness(ordered: Floats) -> Floats:
+    """By sorted column: the widest gap below its top cells, over the least that is wild.
+
+    Those are a few cells, or up to a fifth if they hold one value, as a code does. A long tail has
+    wide gaps by nature, so the bar rises with the length of the tail below the gap.
+    """
+    n = len(ordered)
+    start = n - 1 - n // 5
+    tops = ordered[start:]
+    gaps = np.diff(tops, axis=0)
+    gaps[: -2 - n // 50] *= tops[1 : -2 - n // 50] == tops[-1]
+    places, columns = start + gaps.argmax(axis=0), np.arange(ordered.shape[1])
+    edges, middles = ordered[places, columns], ordered[places // 2, columns]
+    ranges = edges - ordered[n // 50 + 1]
+    with np.errstate(all="ignore"):
+        tails = (edges - middles) / (ordered[places * 3 // 4, columns] - middles)
+        bars = ranges * np.clip(np.nan_to_num(1.4 * tails), LEAST_GAP, 500)
+        return np.where(ranges > 0, gaps.max(axis=0) / bars, 0)
