@@ -122,6 +122,7 @@ def test_columns_that_are_all_constant():
     assert_is_the_definition(np.ones((29, 2)), y, np.array([[1.0, 1.0], [1.0, 2.0]]))
 
 
+@pytest.mark.filterwarnings("ignore:.*look copied")
 def test_rows_that_are_each_repeated():
     X, y, X_new = curved(0, n=12, m=1)
     assert_is_the_definition(np.tile(X, (2, 1)), np.tile(y, 2), np.vstack([X_new, X[0]]))

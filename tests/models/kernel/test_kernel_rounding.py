@@ -30,7 +30,6 @@ def assert_leaving_each_out_covers(model, X, y, side="both"):
     assert np.all(accepted >= LEVELS * len(y))
 
 
-@pytest.mark.filterwarnings("ignore:.*copies")
 @pytest.mark.parametrize(
     ("shape", "side"),
     [((60, 2, 2), "both"), ((60, 2, 100), "upper"), ((90, 3, 5), "both")],

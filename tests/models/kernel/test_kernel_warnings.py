@@ -36,7 +36,7 @@ def test_copies_with_gaps_or_with_few_distinct_features():
             warn_of_copies(np.repeat(table, 3, axis=0), np.repeat(y, 3))
 
 
-@pytest.mark.parametrize("table", [CODES, np.hstack([CODES == code for code in range(3)])])
+@pytest.mark.parametrize("table", [CODES, np.hstack([code == CODES for code in range(3)])])
 def test_rows_that_repeat_by_nature(table):
     noise = np.random.default_rng(1).normal(size=300)
     for responses in (CODES @ [1, 0.3, 0.07], np.round(CODES[:, 0] + noise), np.maximum(noise, 0)):
