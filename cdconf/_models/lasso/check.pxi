@@ -1,5 +1,4 @@
 # The optimality check of the working set, and what it says of a fit's error.
-# Uses fit.pxi and row.pxi.
 
 cimport cython
 from libc.math cimport copysign, fabs, sqrt

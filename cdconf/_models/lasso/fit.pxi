@@ -1,5 +1,4 @@
 # The solver's state: coefficients, and all that must change when they do.
-# Uses columns.pxi, problem.pxi, row.pxi, support.pxi and working_set.pxi.
 
 cimport cython
 from libc.math cimport copysign, sqrt

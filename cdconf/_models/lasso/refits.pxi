@@ -1,5 +1,4 @@
 # A test row's refits, as the conformal half takes them.
-# Uses fit.pxi and solver.pxi.
 
 cimport cython
 from libc.math cimport INFINITY, fabs

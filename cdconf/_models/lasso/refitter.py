@@ -8,8 +8,8 @@ import numpy as np
 from cdconf import _core
 from cdconf._conformal.plan import Plan
 from cdconf._conformal.row_values import show_labels
-from cdconf._models.lasso.dependence import leverage_root, nearly_dependent
 from cdconf._models.lasso.design import Design
+from cdconf._models.lasso.exact.dependence import leverage_root, nearly_dependent
 from cdconf._models.lasso.linear import LinearRefitter, PlainFit
 from cdconf._models.lasso.penalty import Penalty
 from cdconf._models.protocol import Effort, Task

@@ -1,6 +1,4 @@
 # The solver: a step along the current piece, coordinate descent, and the optimality check.
-# Uses check.pxi, columns.pxi, descent.pxi, exchange.pxi, fit.pxi, newton.pxi, pivots.pxi,
-# problem.pxi, rough.pxi, screen.pxi, support.pxi, tableau.pxi and working_set.pxi.
 
 cimport cython
 from libc.math cimport fabs, isfinite, sqrt

@@ -1,5 +1,4 @@
 # The outside features that are near enough to entering to be looked at in every solve.
-# Uses columns.pxi and row.pxi.
 
 cimport cython
 from libc.math cimport INFINITY

@@ -1,5 +1,4 @@
 # The features that the solver works on, and their Gram matrix.
-# Uses columns.pxi.
 
 cimport cython
 

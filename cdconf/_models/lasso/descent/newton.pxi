@@ -1,5 +1,4 @@
 # The step along the current piece: the minimum while the support and its signs stay.
-# Uses fit.pxi, row.pxi and support.pxi.
 
 cimport cython
 from libc.float cimport DBL_EPSILON

@@ -1,5 +1,4 @@
 # The Lasso's quick way from one refit to the next: a pivot for each feature that enters or leaves.
-# Uses check.pxi, fit.pxi, screen.pxi, tableau.pxi and terms.pxi.
 
 cimport cython
 from libc.math cimport INFINITY, copysign, fabs, isfinite, sqrt
@@ -27,13 +26,13 @@ cdef struct Event:
 
 @cython.final
 cdef class Pivots(Owner):
-    """Moves `Terms` from piece to piece, and puts their value in the fit.
+    """Moves `LinearFit` from piece to piece, and puts their value in the fit.
 
     The result counts only if it passes the same check as any other. If it does not, or a pivot is
     ill-conditioned, coordinate descent takes over.
     """
 
-    cdef Terms terms
+    cdef LinearFit terms
     cdef Fit fit
     cdef Check check
     cdef Screen screen
@@ -46,7 +45,7 @@ cdef class Pivots(Owner):
     cdef double least_squares, growth
 
     def __init__(self, Tableau tableau, Fit fit, Check check, Screen screen):
-        self.terms, self.fit, self.check, self.screen = Terms(tableau, fit), fit, check, screen
+        self.terms, self.fit, self.check, self.screen = LinearFit(tableau, fit), fit, check, screen
         self.coef = self.doubles(tableau.k + self.terms.most_pivots + 8)
         self.suspects = self.indices(self.terms.most_slots)
 
@@ -90,7 +89,7 @@ cdef class Pivots(Owner):
                 return False
         return False
 
-    cdef inline void measure(self, Terms terms) noexcept nogil:
+    cdef inline void measure(self, LinearFit terms) noexcept nogil:
         if terms.n_terms == 3:
             self.least_squares = self.squares_of(terms.vector(0))
             self.growth = self.squares_of(terms.vector(2))
@@ -99,7 +98,7 @@ cdef class Pivots(Owner):
         cdef Py_ssize_t n = self.terms.n
         return dot(n, vector, vector) + vector[n] * vector[n] / self.fit.problem.share
 
-    cdef inline double scaled_penalty(self, Terms terms, double trial) noexcept nogil:
+    cdef inline double scaled_penalty(self, LinearFit terms, double trial) noexcept nogil:
         """Solve `penalty = rate * sqrt(RSS)` on this support; infinite if nothing does.
 
         RSS is that of least squares, a parabola in the shift, plus `growth * penalty ** 2`.
@@ -121,13 +120,13 @@ cdef class Pivots(Owner):
         cdef double value = entry[0] + point.shift * entry[stride]
         return value + point.penalty * entry[2 * stride] if point.penalty != 0 else value
 
-    cdef inline double pull_at(self, Terms terms, Py_ssize_t slot, Point point) noexcept nogil:
+    cdef inline double pull_at(self, LinearFit terms, Py_ssize_t slot, Point point) noexcept nogil:
         return self.value(terms.terms + terms.layout.gradient_at + slot, point) + (
             self.fit.row.x[slot] * self.value(terms.terms + terms.n, point)
         )
 
     cdef inline Event first_event(
-        self, Terms terms, Fit fit, double trial, Point goal
+        self, LinearFit terms, Fit fit, double trial, Point goal
     ) noexcept nogil:
         cdef Event event = Event(INFINITY, -1, 0)
         fit.take_point(
@@ -138,7 +137,7 @@ cdef class Pivots(Owner):
         self.find_entering(terms, fit, goal, &event)
         return event
 
-    cdef void find_leaving(self, Terms terms, Point goal, Event* event) noexcept nogil:
+    cdef void find_leaving(self, LinearFit terms, Point goal, Event* event) noexcept nogil:
         """Also set `coef`, for `goal`."""
         cdef Py_ssize_t i, at = terms.layout.coef_at
         cdef const double* sign = terms.sign
@@ -153,7 +152,7 @@ cdef class Pivots(Owner):
                     event, before / (before - after) if before > 0 else -1, terms.slot[i], 0
                 )
 
-    cdef void find_entering(self, Terms terms, Fit fit, Point goal, Event* event) noexcept nogil:
+    cdef void find_entering(self, LinearFit terms, Fit fit, Point goal, Event* event) noexcept nogil:
         """This is the check of the zero coefficients, at `goal`."""
         cdef Py_ssize_t i, slot
         cdef const double* unit = fit.row.unit
@@ -174,7 +173,7 @@ cdef class Pivots(Owner):
                     sign,
                 )
 
-    cdef int pivot(self, Terms terms, Event event, Point goal) except -1 nogil:
+    cdef int pivot(self, LinearFit terms, Event event, Point goal) except -1 nogil:
         """Go as far as the event, and change the support; return whether that could be done."""
         cdef double share = max(event.share, 0.0)
         if terms.n_pivots == terms.most_pivots:
@@ -190,7 +189,9 @@ cdef class Pivots(Owner):
         self.fit.work.count_work(terms.k * terms.layout.stride)
         return True
 
-    cdef inline int passes_check(self, Terms terms, Fit fit, Point goal) except -1 nogil:
+    cdef inline int passes_check(
+        self, LinearFit terms, Fit fit, Point goal
+    ) except -1 nogil:
         """Complete the fit, and check its support. `first_event` has checked the other slots."""
         cdef Py_ssize_t i, slot
         cdef const double* gradients = terms.terms + terms.layout.gradient_at

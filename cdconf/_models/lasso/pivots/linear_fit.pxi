@@ -1,5 +1,5 @@
 # The refit as a linear function of the trial value and the penalty, while the support changes.
-# docs/solver.md has the algebra. Uses columns.pxi, fit.pxi, row.pxi and tableau.pxi.
+# docs/solver.md has the algebra.
 
 cimport cython
 from libc.math cimport INFINITY
@@ -16,7 +16,7 @@ cdef enum:
 
 
 @cython.final
-cdef class Terms(Owner):
+cdef class LinearFit(Owner):
     """The minimum on one support with its signs, as vectors in a `Layout`.
 
     It is `terms[0] + shift * terms[1]`, where the shift is the trial value less the trained fit's

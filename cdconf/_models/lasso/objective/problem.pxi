@@ -1,5 +1,4 @@
 # The responses and the objective. They never change once built, so threads share them.
-# Uses columns.pxi.
 
 cimport cython
 from libc.math cimport sqrt

@@ -1,5 +1,4 @@
 # All that a test row decides about the objective.
-# Uses columns.pxi, problem.pxi and working_set.pxi.
 
 cimport cython
 from libc.float cimport DBL_EPSILON, DBL_MIN

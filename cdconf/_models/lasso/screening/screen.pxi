@@ -1,5 +1,4 @@
 # The optimality check of the features outside the working set.
-# Uses columns.pxi, fit.pxi, rough.pxi, row.pxi and watch.pxi.
 
 cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
@@ -25,7 +24,7 @@ cdef class Screen(Owner):
     """
 
     cdef Columns columns
-    cdef RoughColumns rough  # or None
+    cdef ByteColumns rough  # or None
     cdef WatchList watch
     cdef double* gradient  # by feature
     cdef double* computed_at  # by feature: `travelled` then, less its error; infinite if admitted
@@ -45,7 +44,7 @@ cdef class Screen(Owner):
     cdef const double* base_errors
     cdef bint is_exact  # whether this could be another's base
 
-    def __init__(self, Columns columns, RoughColumns rough):
+    def __init__(self, Columns columns, ByteColumns rough):
         cdef Py_ssize_t n = columns.n, p = columns.p
         self.columns, self.rough, self.watch = columns, rough, WatchList(columns)
         self.gradient, self.computed_at = self.zeros(p), self.zeros(p)
@@ -153,7 +152,7 @@ cdef class Screen(Owner):
         self.refresh(fit.row, self.rough, count)
         return fit.work.count_work(count * n + 8 * p)
 
-    cdef void refresh(self, Row row, RoughColumns rough, Py_ssize_t count) noexcept nogil:
+    cdef void refresh(self, Row row, ByteColumns rough, Py_ssize_t count) noexcept nogil:
         """Update the gradients of `suspects[:count]`, and watch those that are suspects still."""
         cdef Py_ssize_t i, j
         cdef const double* base = self.base_gradient

@@ -1,6 +1,4 @@
 # One linear piece of the path of refits (Lei, 2019).
-# Uses columns.pxi, exchange.pxi, fit.pxi, newton.pxi, row.pxi, screen.pxi, solver.pxi, support.pxi
-# and working_set.pxi.
 
 cimport cython
 from libc.math cimport INFINITY, copysign, fabs, sqrt

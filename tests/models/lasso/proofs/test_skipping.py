@@ -98,3 +98,8 @@ def test_an_open_tail_that_holds_the_prediction_is_solved():
     """Far-out rows start beyond the grid, and rescale the columns enough to reject the start."""
     X, y, X_new = awkward_regression(3, 30, 4, "leverage", m=2000)
     assert_unchanged((X, y, X_new, {"alpha": 0.1, "grid": 300}), [0.1], skip=False)
+
+
+def test_the_bound_on_sigma_skips_cells_on_a_wide_table():
+    X, y = make_paper_data(210, 2000, random_state=0)
+    assert count_refits(ConformalLasso(grid=160).fit(X[:200], y[:200]), X[200:]) < 10 * 120

@@ -1,5 +1,4 @@
 # The features with nonzero coefficients, and linear systems in their Gram block.
-# Uses root.pxi, row.pxi, woodbury.pxi and working_set.pxi.
 
 cimport cython
 from libc.math cimport INFINITY
@@ -22,8 +21,8 @@ cdef enum:
 cdef class Support(Owner):
     """The slots in use, and solves with B = gram[slots, slots] + diag(ridge) + row_share * x x'.
 
-    With a Gram matrix it keeps a `Root` of B, and without one it uses conjugate gradients. But an
-    elastic net with more slots in use than there are rows goes through `Woodbury`.
+    With a Gram matrix it keeps an `InverseRoot` of B, and without one it uses conjugate gradients.
+    But an elastic net with more slots in use than there are rows goes through `Woodbury`.
 
     `row_share` starts at 0, which leaves the test row x out, so that every test row starts from
     the same root. It becomes positive once only the test row keeps the columns independent,
@@ -32,7 +31,7 @@ cdef class Support(Owner):
 
     cdef WorkingSet work
     cdef Row row
-    cdef Root root
+    cdef InverseRoot root
     cdef Woodbury woodbury  # None unless the table is wide
     cdef bint by_rows  # whether that is in use
     cdef double row_share
@@ -47,7 +46,7 @@ cdef class Support(Owner):
 
     def __init__(self, Row row):
         cdef Py_ssize_t p = row.columns.p
-        self.work, self.row, self.root = row.work, row, Root(p)
+        self.work, self.row, self.root = row.work, row, InverseRoot(p)
         if p > row.columns.n:
             self.woodbury = Woodbury(row)
         self.slots, self.combination = self.indices(p), self.doubles(p)

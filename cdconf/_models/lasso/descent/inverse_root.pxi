@@ -11,7 +11,7 @@ cdef enum:
 
 
 @cython.final
-cdef class Root(Owner):
+cdef class InverseRoot(Owner):
     """A square F with F B F' = I.
 
     A solve with B is then two products, and each change to B takes quadratic time. F is lower
@@ -39,7 +39,7 @@ cdef class Root(Owner):
     cdef inline void empty(self) noexcept nogil:
         self.size, self.triangular = 0, True
 
-    cdef int assign(self, Root other) except -1 nogil:
+    cdef int assign(self, InverseRoot other) except -1 nogil:
         self.empty()
         self.reserve(other.size)
         copy_square(other.size, other.rows, other.stride, self.rows, self.stride)

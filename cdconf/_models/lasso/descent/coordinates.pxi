@@ -1,5 +1,4 @@
 # Coordinate descent over the working set.
-# Uses check.pxi, columns.pxi, exchange.pxi and fit.pxi.
 
 cimport cython
 from libc.math cimport copysign, fabs

@@ -1,5 +1,4 @@
 # Gradients from a copy of the columns at one byte an entry, with a bound on their error.
-# Uses columns.pxi.
 
 cimport cython
 from libc.math cimport sqrt
@@ -9,7 +8,7 @@ from cdconf._utils.runtime cimport Owner
 from cdconf._utils.vectors cimport dot
 
 
-cdef extern from "_models/lasso/rough.h" nogil:
+cdef extern from "_models/lasso/screening/byte_products.h" nogil:
     double largest_size(Py_ssize_t length, const double* values)
     void round_to_bytes(Py_ssize_t length, const double* values, double multiple, int8_t* out)
     void round_to_shorts(Py_ssize_t length, const double* values, double multiple, int16_t* out)
@@ -33,7 +32,7 @@ cdef struct RoughVector:
 
 
 @cython.final
-cdef class RoughColumns(Owner):
+cdef class ByteColumns(Owner):
     """Column j is `step[j]` times whole numbers, but for an error of `share[j]` of its norm.
 
     It never changes once built, so threads share it.
@@ -87,8 +86,8 @@ cdef class RoughColumns(Owner):
         return vector.error + vector.norm * self.share[feature]
 
 
-cdef RoughColumns rough_copy(Columns columns):
+cdef ByteColumns rough_copy(Columns columns):
     """None where it would not pay."""
     if columns.sparse or not LEAST_ROUGH_ROWS <= columns.n <= MOST_ROUGH_ROWS:
         return None
-    return RoughColumns(columns)
+    return ByteColumns(columns)

@@ -1,6 +1,6 @@
 /* Products of columns that are rounded to one byte an entry. Their sums are exact. */
-#ifndef CDCONF_ROUGH_H
-#define CDCONF_ROUGH_H
+#ifndef CDCONF_BYTE_PRODUCTS_H
+#define CDCONF_BYTE_PRODUCTS_H
 
 #include <stdint.h>
 

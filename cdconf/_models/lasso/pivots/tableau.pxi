@@ -1,5 +1,5 @@
 # Directions in which the trained fit can move while the pulls on its support stay as they are.
-# docs/solver.md has the algebra. Uses columns.pxi, fit.pxi, root.pxi and working_set.pxi.
+# docs/solver.md has the algebra.
 
 cimport cython
 from libc.math cimport copysign, fabs, sqrt

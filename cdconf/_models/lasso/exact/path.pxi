@@ -1,5 +1,4 @@
 # The exact method: follows the path of refits along a half line.
-# Uses fit.pxi, piece.pxi, proofs.pxi, refits.pxi and solver.pxi.
 
 cimport cython
 from libc.float cimport DBL_EPSILON

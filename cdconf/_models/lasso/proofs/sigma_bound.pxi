@@ -1,5 +1,5 @@
 # A lower bound on the scaled Lasso's sigma, over a stretch of trial values.
-# docs/solver.md has the proof. Uses columns.pxi, fit.pxi, row.pxi and solver.pxi.
+# docs/solver.md has the proof.
 
 cimport cython
 from libc.math cimport fabs, sqrt

@@ -1,5 +1,4 @@
 # How far from one refit the outcome is certain. docs/solver.md has the proofs.
-# Uses check.pxi, fit.pxi, reach.pxi, refits.pxi, sigma.pxi and solver.pxi.
 
 cimport cython
 from libc.math cimport INFINITY, fabs, sqrt

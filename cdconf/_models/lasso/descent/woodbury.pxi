@@ -1,5 +1,4 @@
 # An elastic net's linear systems through the training rows, when those are the fewer.
-# Uses columns.pxi, root.pxi, row.pxi and working_set.pxi.
 
 cimport cython
 from libc.math cimport sqrt
@@ -24,7 +23,7 @@ cdef class Woodbury(Owner):
 
     cdef Row row
     cdef WorkingSet work
-    cdef Root root  # of K
+    cdef InverseRoot root  # of K
     cdef Py_ssize_t n
     cdef double* column
     cdef double* solved
@@ -32,7 +31,7 @@ cdef class Woodbury(Owner):
 
     def __init__(self, Row row):
         self.row, self.work, self.n = row, row.work, row.columns.n
-        self.root = Root(self.n)
+        self.root = InverseRoot(self.n)
         self.column, self.solved = self.doubles(self.n), self.doubles(self.n)
         self.scaled = self.doubles(row.columns.p)
 

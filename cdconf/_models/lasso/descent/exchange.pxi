@@ -1,5 +1,4 @@
 # Keeps the support's columns independent, whatever the data's collinearity.
-# Uses fit.pxi and support.pxi.
 
 from libc.math cimport INFINITY, copysign, fabs, isfinite
 

@@ -1,0 +1,1 @@
+"""The quick way from one refit to the next."""

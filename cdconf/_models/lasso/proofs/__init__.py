@@ -1,0 +1,1 @@
+"""Which trial values need no refit."""

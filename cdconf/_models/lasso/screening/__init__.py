@@ -1,0 +1,1 @@
+"""The check of the features outside the working set."""
