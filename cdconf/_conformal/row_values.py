@@ -1,6 +1,7 @@
 """Checks of the labels and weights that come with rows."""
 
-from collections.abc import Hashable, Mapping, Sequence
+import datetime
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -30,19 +31,51 @@ def check_labels(
         raise ValueError(
             f"{name} must have one label for each of the {n_rows} rows; got {len(labels)}."
         )
-    places = dict(known)
     try:
-        codes = [places.setdefault(label, len(places)) for label in labels]
+        places, new = _places_of(dict.fromkeys(labels), known)
     except TypeError as error:
         raise ValueError(
             f"{name} must hold hashable labels, such as text, numbers or tuples: {error}."
         ) from None
-    new = list(places)[len(known) :]
     if any(map(_is_missing, new)):
         raise ValueError(
             f"{name} contains a missing label (None or NaN). Give those rows a label of their own."
         )
-    return new, np.array(codes, dtype=np.intp)
+    return new, np.array([places[label] for label in labels], dtype=np.intp)
+
+
+def _places_of(
+    distinct: Iterable[Hashable], known: Mapping[Hashable, int]
+) -> tuple[dict[Hashable, int], list[Hashable]]:
+    """A label that is not known as it stands may be so in another container's form."""
+    places: dict[Hashable, int] = {}
+    new: list[Hashable] = []
+    by_meaning = None
+    for label in distinct:
+        place = known.get(label.item() if isinstance(label, np.generic) else label)
+        if place is None:
+            if by_meaning is None:
+                by_meaning = {_meaning(each): place for each, place in known.items()}
+            place = by_meaning.setdefault(_meaning(label), len(known) + len(new))
+            if place == len(known) + len(new):
+                new.append(_unboxed(label))
+        places[label] = place
+    return places, new
+
+
+def _unboxed(label: Any) -> Any:
+    if isinstance(label, np.datetime64 | np.timedelta64):
+        label = label.astype(f"{label.dtype.kind}8[us]")  # nanoseconds would become an integer
+    return label.item() if isinstance(label, np.generic) else label
+
+
+def _meaning(label: Any) -> Any:
+    """A day is its midnight: NumPy and pandas give it as that, and polars and pyarrow as a date."""
+    label = _unboxed(label)
+    if isinstance(label, tuple):
+        return tuple(map(_meaning, label))
+    is_day = type(label) is datetime.date
+    return datetime.datetime.combine(label, datetime.time()) if is_day else label
 
 
 def show_labels(labels: Sequence[Hashable]) -> str:
@@ -51,7 +84,6 @@ def show_labels(labels: Sequence[Hashable]) -> str:
 
 
 def _as_list(name: str, strata: Any) -> list[Any]:
-    """Python's own values, which are equal whatever container they came in."""
     shape = getattr(strata, "shape", None)
     if shape is not None and len(shape) == 2 and shape[1] == 1:
         strata = np.asarray(strata)[:, 0]
@@ -66,9 +98,8 @@ def _as_list(name: str, strata: Any) -> list[Any]:
         strata = strata.astype(f"{strata.dtype.kind}8[us]")  # nanoseconds would become integers
     for method in ("to_pylist", "to_list", "tolist"):
         if hasattr(strata, method):
-            strata = getattr(strata, method)()
-            break
-    return [label.item() if isinstance(label, np.generic) else label for label in strata]
+            return list(getattr(strata, method)())
+    return list(strata)
 
 
 def _is_missing(label: Any) -> bool:
