@@ -30,7 +30,8 @@ class ConformalRegressor(MetaEstimatorMixin, ConformalBase):  # type: ignore[mis
 
     Each test row costs one refit for each grid point, shared by all levels. Put every step
     that learns from data, tuning included, inside `estimator`: a step fitted beforehand on
-    the training rows voids the guarantee.
+    the training rows voids the guarantee. `ConformalTabular(estimator)` is the fast way to use
+    your own model: it fits it a handful of times, and never in prediction.
 
     Parameters
     ----------
@@ -45,7 +46,8 @@ class ConformalRegressor(MetaEstimatorMixin, ConformalBase):  # type: ignore[mis
     tails : {"auto", "open", "clip"}, default="auto"
         How far the outer cells reach, as in `ConformalLasso`.
     rounding : {"nearest", "random"}, default="nearest"
-        How a response goes to one of the two grid points beside it.
+        How a response goes to one of the two grid points beside it. With "random", the coverage
+        bound averages over the draws, and one `random_state` may cover less.
     trim : float, default=0.0
         If positive, refit only the cells that meet a split conformal interval at level
         `1 - trim`, and cut the set to it. The coverage bound falls by `trim`.
@@ -61,9 +63,10 @@ class ConformalRegressor(MetaEstimatorMixin, ConformalBase):  # type: ignore[mis
     cv : int or "oob", optional
         Score each row by a fit that has not seen it, as an estimator that fits its rows exactly
         needs. With a number, a hash of each row's features puts it in one of that many folds,
-        and a refit takes one fit fewer than that. "oob" takes the out-of-bag predictions of a
-        bagging estimator, which may end a pipeline or a search, in one fit; a row that is in
-        every bag is predicted by the mean of the other responses.
+        and a refit takes one fit fewer than that. Features that more than sqrt(n) rows share are
+        never held out. "oob" takes the out-of-bag predictions of a bagging estimator, which may
+        end a pipeline or a search, in one fit; a row that is in every bag is predicted by the
+        mean of the other responses.
     scale_estimator : regressor, optional
         Makes widths follow the noise. Each refit fits it on the same `X` to the absolute
         residuals, and divides every score by its prediction, or by 0.01 of their mean if that is
@@ -85,11 +88,13 @@ class ConformalRegressor(MetaEstimatorMixin, ConformalBase):  # type: ignore[mis
     Warns
     -----
     UserWarning
-        In `fit`: if either estimator fits its rows exactly, if rounding to the grid is what makes
-        the sets wide, or if a part is a `FrozenEstimator`, which must not have seen these rows.
+        In `fit`: if either estimator fits its rows exactly, if rounding to the grid or holding
+        out equal rows together is what makes the sets wide, or if a part is a `FrozenEstimator`,
+        which must not have seen these rows.
 
     See Also
     --------
+    ConformalTabular : Any table as it comes, and your own model without refits.
     ConformalKernelRidge : A nonlinear model that needs no refits and no grid.
     ConformalLasso : The Lasso and the elastic net, far faster than through this class.
 
@@ -180,7 +185,7 @@ class ConformalRegressor(MetaEstimatorMixin, ConformalBase):  # type: ignore[mis
             scale_estimator = seeded_clone(self.scale_estimator, scaling)
         # Any seed gives a valid order, so an estimator without randomness gets none from here.
         seed = 0 if self.random_state is None else draw_seed(seeding)
-        recipe = Recipe.of(estimator, seed, check_cv(self.cv), scale_estimator)
+        recipe = Recipe.of(estimator, seed, check_cv(self.cv), scale_estimator, count_rows(X))
 
         plans = [discretization.plan(target) for target in targets]
         refitter = train(estimator, recipe, X, plans, trim, splitting)

@@ -1,13 +1,15 @@
 """Dates and durations. As numbers they count in the unit of their dtype, which must not change."""
 
 import datetime
+import re
 import sys
+from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cdconf._tables.frames import dtypes_of, library_of, names_of, values_of
+from cdconf._tables.frames import columns_of, decoded, dtypes_of, library_of, names_of, values_of
 from cdconf._utils.types import Table
 
 CONVERT = "Convert it to numbers in a unit of your choice, such as days since a fixed date."
@@ -19,17 +21,32 @@ def date_dtypes(table: Table) -> dict[int, str]:
     if library_of(table) is None:
         is_dated = isinstance(table, np.ndarray) and is_temporal(table.dtype)
         return {0: str(table.dtype)} if is_dated else {}
-    dtypes = dtypes_of(table)
-    if library_of(table) == "pandas":
-        dtypes = [each.categories.dtype if each.name == "category" else each for each in dtypes]
-    return {place: str(each) for place, each in enumerate(dtypes) if is_temporal(each)}
+    dtypes = enumerate(dtypes_of(table))
+    return {place: str(decoded(each)) for place, each in dtypes if is_temporal(each)}
+
+
+def unit_of(dtype: Any) -> tuple[str, bool, bool]:
+    """What a count means: its unit, whether it is a date, and whether that has a zone.
+
+    It is read from the dtype's text in any library, since the text is what a model stores.
+    """
+    text = str(decoded(dtype))
+    found = re.search(r"[\['](\d*[a-zA-Z]{1,2}|day)[\]',]", text)
+    unit = found[1] if found else text
+    is_date = re.search("(?i)date|stamp", text) is not None
+    is_zoned = re.search(", (?!time_zone=None)", text) is not None
+    return {"day": "D", "Date": "D", "Time": "ns"}.get(unit, unit), is_date, is_zoned
 
 
 def check_units(name: str, table: Table, in_fit: dict[int, str] | None) -> None:
     """`in_fit` is None for a model from before these were recorded."""
     if in_fit is None or (given := date_dtypes(table)) == in_fit:
         return
-    place = min(place for place, _ in given.items() ^ in_fit.items())
+    now, then = ({(place, unit_of(text)) for place, text in d.items()} for d in (given, in_fit))
+    if now == then and len({unit for _, unit in now}) == 1:  # libraries stack mixed units unalike
+        return
+    places = [place for place, _ in now ^ then] or [p for p in given if given[p] != in_fit[p]]
+    place = min(places)
     raise ValueError(
         f"{column_name(name, table, place)} holds {given.get(place, 'numbers')}, and held "
         f"{in_fit.get(place, 'numbers')} in fit, so its dates or durations count in another unit. "
@@ -55,10 +72,10 @@ def find_dates(name: str, table: Table) -> str | None:
     library = library_of(table)
     if library is None:
         return name if isinstance(table, np.ndarray) and _holds_dates(table) else None
-    dtypes = dtypes_of(table)
-    for place, dtype in enumerate(dtypes):
+    columns = cache(lambda: columns_of(table))  # slow for a wide frame, and seldom needed
+    for place, dtype in enumerate(dtypes_of(table)):
         may_box = library == "pandas" and dtype.kind == "O"
-        if is_temporal(dtype) or (may_box and _holds_dates(values_of(table, place))):
+        if is_temporal(dtype) or (may_box and _holds_dates(values_of(columns()[place]))):
             return column_name(name, table, place)
     return None
 
@@ -69,7 +86,8 @@ def column_name(name: str, table: Table, place: int) -> str:
 
 
 def is_temporal(dtype: Any) -> bool:
-    """For a dtype of NumPy, pandas, polars or pyarrow."""
+    """For a dtype of NumPy, pandas, polars or pyarrow, coded or not."""
+    dtype = decoded(dtype)
     if hasattr(dtype, "kind"):
         return dtype.kind in "mM"
     if hasattr(dtype, "is_temporal"):

@@ -1,14 +1,20 @@
-"""The columns of pandas, polars and pyarrow tables. No library is imported before its user does."""
+"""The columns of pandas, polars and pyarrow tables. No library is imported before its user does.
+
+A column is read through narwhals. Frames are taken apart and put together natively, since
+narwhals refuses repeated names, and its dtypes do not tell all of a library's own apart.
+"""
 
 import sys
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, TypeAlias
 
+import narwhals.stable.v2 as nw
 import numpy as np
 from numpy.typing import NDArray
 
 from cdconf._utils.types import Table
 
+Column: TypeAlias = Any  # a series, a chunked array, or an array
 _CLASSES = {
     "pandas": ("DataFrame", "Series"),
     "polars": ("DataFrame", "Series"),
@@ -44,31 +50,95 @@ def dtypes_of(table: Table) -> list[Any]:
     return list(table.schema.types if library == "pyarrow" else table.dtypes)
 
 
-def with_dtypes(table: Table, dtypes: Mapping[int, Any]) -> Table:
-    """Return a copy with some columns cast. The keys are places in `dtypes_of`."""
-    library, names = library_of(table), names_of(table)
-    if names is None:
-        return table.cast(dtypes[0]) if library == "polars" else table.astype(dtypes[0])
-    if library == "pyarrow":
-        for place, dtype in dtypes.items():
-            table = table.set_column(place, names[place], table[place].cast(dtype, safe=False))
-        return table
-    by_name = {names[place]: dtype for place, dtype in dtypes.items()}
-    return table.cast(by_name) if library == "polars" else table.astype(by_name)
+def dtype_of(column: Column) -> Any:
+    return column.dtype if hasattr(column, "dtype") else column.type
 
 
-def values_of(table: Table, place: int) -> NDArray[Any]:
-    """One column of a frame or a series, as numbers or else as Python's own objects."""
+def is_pandas_category(dtype: Any) -> bool:
+    return getattr(dtype, "name", None) == "category"
+
+
+def decoded(dtype: Any) -> Any:
+    """The dtype of the values that codes stand for. Any other is returned as it is."""
+    if is_pandas_category(dtype):
+        return dtype.categories.dtype
+    arrow = getattr(dtype, "pyarrow_dtype", dtype)
+    if not (hasattr(arrow, "index_type") or hasattr(arrow, "run_end_type")):
+        return dtype
+    return arrow.value_type if arrow is dtype else type(dtype)(arrow.value_type)
+
+
+def columns_of(table: Table) -> list[Column]:
+    """One for each of `dtypes_of`."""
     library = library_of(table)
+    if library is None or len(table.shape) == 1:
+        return [table]
     if library == "pyarrow":
-        types, column = sys.modules[library].types, table[place]
-        is_numeric = types.is_integer(column.type) or types.is_floating(column.type)
-        return np.asarray(column) if is_numeric else boxed(column.to_pylist())
-    column = table
-    if len(table.shape) == 2:
-        column = table.iloc[:, place] if library == "pandas" else table.to_series(place)
-    values: NDArray[Any] = column.to_numpy()
-    return values if values.ndim == 1 and values.dtype.kind in "biuf" else boxed(column.to_list())
+        return list(sys.modules[library].table(table).columns)
+    return [column for _, column in table.items()] if library == "pandas" else table.get_columns()
+
+
+def frame_like(model: Table, columns: Sequence[Column]) -> Table:
+    """The inverse of `columns_of`, with the kind and the names of `model`."""
+    library = library_of(model)
+    if library is None:
+        return columns[0]
+    module = sys.modules[library]
+    if len(model.shape) == 1:
+        return columns[0].rename(model.name)
+    if library == "pandas":
+        unindexed = [column.reset_index(drop=True) for column in columns]
+        return module.concat(unindexed, axis=1).set_axis(model.columns, axis=1)
+    if library == "polars":
+        return module.DataFrame(dict(zip(model.columns, columns, strict=True)))
+    return module.table(list(columns), names=model.column_names)
+
+
+def wrapped(column: Column) -> nw.Series[Any]:
+    series: nw.Series[Any] = nw.from_native(column, series_only=True)
+    return series
+
+
+def is_number(dtype: nw.dtypes.DType) -> bool:
+    return dtype.is_float() or dtype.is_integer() or dtype == nw.Boolean
+
+
+def values_of(column: Column) -> NDArray[Any]:
+    """Numbers, or else Python's own objects. An array is returned as it is."""
+    if isinstance(column, np.ndarray):
+        return column
+    series = wrapped(column)
+    if is_number(series.dtype) and (values := series.to_numpy()).dtype.kind in "biuf":
+        return values
+    return boxed(series.to_list())
+
+
+def new_column(values: NDArray[Any], like: Column) -> Column:
+    """The inverse of `values_of`, in the library of `like`, and with its mark for a gap."""
+    library = wrapped(like).implementation
+    module = library.to_native_namespace()
+    if library.is_pandas():
+        return module.Series(values, dtype=values.dtype)
+    if library.is_polars() and values.dtype.name.endswith("[s]"):  # it has no seconds
+        values = values.astype(f"{values.dtype.kind}8[ms]")
+    cells = [None if is_missing(v) else v for v in values] if values.dtype == object else values
+    if library.is_polars():
+        return module.Series(cells, strict=False)
+    return module.chunked_array([module.array(cells)])
+
+
+def cast(column: Column, dtype: Any) -> Column:
+    """To a dtype of the column's own library. Values may change, but none becomes a gap."""
+    if is_pandas_category(dtype):
+        if not column.dropna().isin(dtype.categories).all():
+            raise ValueError("Not all values are among the categories.")
+        column = column.astype(object)
+    if hasattr(column, "astype"):
+        return column.astype(dtype)
+    if library_of(column) == "polars":
+        return column.cast(dtype)
+    plain = column.cast(decoded(dtype), safe=False)
+    return plain if plain.type == dtype else plain.dictionary_encode().cast(dtype)
 
 
 def boxed(values: Sequence[Any]) -> NDArray[np.object_]:
@@ -80,100 +150,3 @@ def is_missing(value: object) -> bool:
     if isinstance(value, float | np.floating):
         return bool(np.isnan(value))
     return value is None or type(value).__name__ in ("NAType", "NaTType")
-
-
-def frame_like(training: Table, columns: Sequence[NDArray[Any]]) -> Table:
-    """Return the columns as a frame or a series, with the library and the names of `training`."""
-    library = library_of(training)
-    assert library is not None
-    module, is_series = sys.modules[library], len(training.shape) == 1
-    if library == "pandas":
-        series = [module.Series(values, dtype=values.dtype) for values in columns]
-        if is_series:
-            return series[0].rename(training.name)
-        return module.concat(series, axis=1).set_axis(training.columns, axis=1)
-    unboxed = [
-        [None if is_missing(value) else value for value in values]
-        if values.dtype == object
-        else values
-        for values in columns
-    ]
-    if is_series:
-        return module.Series(training.name, unboxed[0], strict=False)
-    if library == "polars":
-        return module.DataFrame(dict(zip(training.columns, unboxed, strict=True)), strict=False)
-    return module.table(unboxed, names=training.column_names)
-
-
-def match_dtypes(rows: Table, training: Table) -> Table:
-    """Give columns their training dtype where a missing value or the container has hidden it.
-
-    Otherwise joining them would turn a numeric column into objects, for all n + 1 rows.
-    """
-    library = library_of(training)
-    assert library is not None
-    module = sys.modules[library]
-    pairs = enumerate(zip(dtypes_of(rows), dtypes_of(training), strict=True))
-    changed = {place: (own, wanted) for place, (own, wanted) in pairs if wanted != own}
-    if not changed:
-        return rows
-    if library == "pandas":
-        if len(rows.shape) == 1:
-            return _matched_pandas_column(rows, training.dtype)
-        rows = rows.copy(deep=False)
-        for place, (_, wanted) in changed.items():
-            rows.isetitem(place, _matched_pandas_column(rows.iloc[:, place], wanted))
-        return rows
-    null = module.Null if library == "polars" else module.null()
-    casts = {place: wanted for place, (own, wanted) in changed.items() if own == null}
-    return with_dtypes(rows, casts) if casts else rows
-
-
-def _matched_pandas_column(column: Any, wanted: Any) -> Any:
-    import pandas as pd
-    from pandas.api.types import is_numeric_dtype, is_object_dtype
-
-    if isinstance(wanted, pd.CategoricalDtype):
-        is_known = column.dropna().isin(wanted.categories).all()
-        return column.astype(object).astype(wanted) if is_known else column
-    if column.isna().all() and not (is_numeric_dtype(column) and is_numeric_dtype(wanted)):
-        dtype = float if isinstance(wanted, np.dtype) and wanted.kind in "biu" else wanted
-        return pd.Series(np.nan, column.index, object, column.name).astype(dtype)
-    if is_object_dtype(column):
-        values = [np.nan if is_missing(value) else value for value in column]
-        return pd.Series(boxed(values), column.index, object, column.name).infer_objects()
-    return column
-
-
-def join_frames(training: Table, row: Table) -> Table:
-    """Return the n + 1 rows. A column's dtype widens only if the new row needs it to."""
-    library, row = library_of(training), match_dtypes(row, training)
-    assert library is not None
-    module = sys.modules[library]
-    if len(training.shape) == 1:
-        return join_frames(training.to_frame("x"), row.to_frame("x"))["x"].rename(training.name)
-    if library == "pandas":
-        return _join_pandas(training, row)
-    coded = module.Categorical | module.Enum if library == "polars" else module.DictionaryType
-    dtypes = enumerate(dtypes_of(training))
-    row = with_dtypes(row, {place: dtype for place, dtype in dtypes if isinstance(dtype, coded)})
-    if library == "polars":
-        return module.concat([training, row], how="vertical_relaxed")
-    return module.concat_tables([training, row], promote_options="permissive")
-
-
-def _join_pandas(training: Table, row: Table) -> Table:
-    import pandas as pd
-
-    for (name, wanted), own in zip(training.dtypes.items(), row.dtypes, strict=True):
-        if isinstance(wanted, pd.CategoricalDtype) and wanted != own:
-            value = row[name].iloc[0]
-            if wanted.ordered:
-                raise ValueError(f"{value!r} is not among the ordered categories of {name!r}.")
-            # Sorted, so that the codes do not show which row brought the new category.
-            wider = pd.CategoricalDtype(wanted.categories.union(pd.Index([value])))
-            training = training.astype({name: wider})
-            row = row.astype({name: object}).astype({name: wider})
-        elif wanted == np.dtype(bool) and own.kind in "iuf":  # pandas would join them as objects
-            training = training.astype({name: own})
-    return pd.concat([training, row], ignore_index=True)

@@ -8,16 +8,18 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from cdconf._tables.arrow import with_takeable_columns
+from cdconf._tables.dates import find_dates
 from cdconf._tables.frames import (
+    Column,
     boxed,
-    dtypes_of,
+    columns_of,
     frame_like,
-    join_frames,
     library_of,
-    match_dtypes,
     names_of,
     values_of,
 )
+from cdconf._tables.joining import join_frames, match_dtypes, moved
 from cdconf._utils.types import Indices, Table
 
 
@@ -39,7 +41,7 @@ def as_table(X: Any, training: Table = None) -> Table:
         X = X.astype(np.float64, copy=False)  # a float32 fit is too coarse to keep ties
     if len(X.shape) == 0 or X.shape[0] == 0:
         raise ValueError(f"X must be a table with at least one row; got shape {X.shape}.")
-    return X
+    return X if library is None else with_takeable_columns(X)
 
 
 def _as_array(X: Any) -> NDArray[Any]:
@@ -54,9 +56,7 @@ def _as_array(X: Any) -> NDArray[Any]:
 
 
 def _holds_lists(table: Table) -> bool:
-    if len(table.shape) != 1:
-        return False
-    values = values_of(table, 0) if library_of(table) else table
+    values = values_of(table) if len(table.shape) == 1 else ()
     return any(isinstance(value, list | tuple | np.ndarray) for value in values)
 
 
@@ -67,9 +67,13 @@ def count_rows(table: Table) -> int:
 def take_rows(table: Table, rows: slice | Indices) -> Table:
     """Indices give a copy. A pandas index is dropped, since it would tell the rows apart."""
     library = library_of(table)
+    if library is None:
+        return table[rows]
+    if isinstance(rows, slice):  # a pickled slice of an Arrow column would carry all of it
+        rows = np.arange(*rows.indices(count_rows(table)))
     if library == "pandas":
-        return table.iloc[rows].reset_index(drop=True)
-    return table.take(rows) if library == "pyarrow" and not isinstance(rows, slice) else table[rows]
+        return table.take(rows).reset_index(drop=True)
+    return table.take(rows) if library == "pyarrow" else table[rows]
 
 
 def copy_rows(table: Table) -> Table:
@@ -87,22 +91,24 @@ def conform(rows: Table, training: Table) -> Table:
     if library is None:
         return rows if sparse.issparse(rows) else _like_array(rows, training)
     if library_of(rows) != library or names_of(rows) != names_of(training):
-        rows = frame_like(training, _columns_of(rows))
+        rows = frame_like(training, list(map(moved, _columns_of(rows), columns_of(training))))
     return match_dtypes(rows, training)
 
 
 def _like_array(rows: Table, training: Table) -> Table:
     is_series = library_of(rows) is not None and len(rows.shape) == 1
-    array = values_of(rows, 0) if is_series else np.asarray(rows)
+    array = values_of(rows) if is_series else np.asarray(rows)
     if array.dtype == object and training.dtype.kind in "biuf":
         with suppress(TypeError, ValueError):  # None becomes NaN; text is left as it is
             array = array.astype(np.float64)
+    elif array.dtype == object and training.dtype.kind in "mM" and find_dates("X", array):
+        array = array.astype(training.dtype)
     return type(training)(array) if sparse.issparse(training) else array
 
 
-def _columns_of(table: Table) -> list[NDArray[Any]]:
+def _columns_of(table: Table) -> list[Column]:
     if library_of(table) is not None:
-        return [values_of(table, place) for place in range(len(dtypes_of(table)))]
+        return columns_of(table)
     array = table.toarray() if sparse.issparse(table) else table
     array = array.astype(object) if array.dtype.kind in "US" else array
     return list(array.reshape(len(array), -1).T)

@@ -9,6 +9,7 @@ import polars as pl
 import pyarrow as pa
 import pytest
 from helpers import regression
+from scipy import sparse
 from sklearn.linear_model import LinearRegression, Ridge
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
@@ -115,6 +116,12 @@ DATE_TABLES = pytest.mark.parametrize(
     ids=["array", "pandas", "polars", "pyarrow"],
 )
 DURATIONS = DAYS - DAYS[0]
+CODED = {
+    "pyarrow": lambda days: pa.table({"when": pa.array(days).dictionary_encode()}),
+    "arrow pandas": lambda days: CODED["pyarrow"](days).to_pandas(types_mapper=pd.ArrowDtype),
+    "pandas": lambda days: pd.DataFrame({"when": pd.Categorical(days)}),
+}
+LIBRARIES = [pd.DataFrame, pl.DataFrame, pa.table]
 
 
 @OWN_MODELS
@@ -211,6 +218,71 @@ def test_an_estimator_that_knows_dates_takes_any_unit(table):
         model.predict_interval(table(DAYS[:2].astype("M8[us]"))),
         MAKERS["wrapped"]().fit(numbers, y).predict_interval(numbers[:2]),
     )
+
+
+def counting():
+    return ConformalRegressor(make_pipeline(FunctionTransformer(as_counts), Ridge(1e-9)), grid=2)
+
+
+@pytest.mark.parametrize("make", [MAKERS["lasso"], counting])
+@pytest.mark.parametrize("coded", CODED.values(), ids=CODED)
+def test_coded_dates_count_in_one_unit(make, coded):
+    days, later = DAYS.astype("M8[us]"), DAYS[:1] + np.timedelta64(1, "h")
+    model, plain = make().fit(coded(days), y), make().fit(days[:, None], y)
+    expected = plain.predict_interval(later.astype(days.dtype)[:, None])
+    for table in (coded, lambda days: pa.table({"when": days})):
+        np.testing.assert_allclose(model.predict_interval(table(later.astype("M8[us]"))), expected)
+        with pytest.raises(ValueError, match=r"'when' of X .*Convert it to numbers"):
+            model.predict(table(later.astype("M8[s]")))
+
+
+def test_a_model_of_format_2_still_takes_coded_dates():
+    table = CODED["pyarrow"](DAYS)
+    model = MAKERS["lasso"]().fit(table, y)
+    expected, model._dates_in_X = model.predict(table), {}
+    np.testing.assert_array_equal(model.predict(table), expected)
+
+
+@pytest.mark.parametrize("make", [MAKERS["kernel"], counting])
+@pytest.mark.parametrize("first", LIBRARIES)
+@pytest.mark.parametrize("values", [DAYS.astype("M8[us]"), DAYS + 1, DURATIONS.astype("m8[ms]")])
+def test_one_unit_is_the_same_in_every_library(make, first, values):
+    model = make().fit(first({"when": values}), y)
+    found = [model.predict_pvalue(later({"when": values[:2]}), y[:2]) for later in LIBRARIES]
+    np.testing.assert_array_equal(found[1:], found[:2])
+    found = [model.predict(later({"when": values[:2]})) for later in LIBRARIES]
+    np.testing.assert_array_equal(found[1:], found[:2])
+
+
+@OWN_MODELS
+@pytest.mark.parametrize("frame", LIBRARIES)
+@pytest.mark.parametrize(("cell", "fault"), [("north", "text or categories"), (None, "NaN")])
+def test_text_and_gaps_are_named_with_the_model_that_takes_them(make, frame, cell, fault):
+    good = {"a": y, "town": y**2, "b": X[:, 0], "kind": X[:, 1]}
+    column = [cell] * 30 if cell else [1.0, None] * 15
+    bad = frame(good | {"town": column, "kind": column})
+    message = f"^X contains {fault}, in columns 'town', 'kind'\\. .*ConformalTabular"
+    with pytest.raises(ValueError, match=message):
+        make().fit(bad, y)
+    with pytest.raises(ValueError, match=message):
+        make().fit(frame(good), y).predict_interval(bad)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        pd.DataFrame({0: y, 1: pd.Categorical(["p", "q"] * 15)}),
+        pd.DataFrame({0: y, 1: pd.cut(y, 3)}),
+        pd.DataFrame({0: y, 1: pd.array([True, None] * 15, "boolean")}),
+        pd.DataFrame({0: y, 1: [1.0, pd.NA] * 15}),
+        [[1.0, "north"]] * 30,
+        [[1.0, None]] * 30,
+        sparse.csr_array([[1.0, np.nan]] * 30),
+    ],
+)
+def test_text_and_gaps_in_other_forms(table):
+    with pytest.raises(ValueError, match=r"^X contains .*, in column 1\. .*ConformalTabular"):
+        ConformalLasso().fit(table, y)
 
 
 def test_an_estimator_that_fails_on_dates():

@@ -30,6 +30,7 @@ def check_regressor(name: str, estimator: Any, X: Table) -> None:
     if _is_pairwise(estimator) or (
         any(map(_is_pairwise, parts_of(estimator)))
         and isinstance(X, np.ndarray)
+        and X.ndim == 2
         and np.array_equal(X, X.T)
     ):
         raise ValueError(

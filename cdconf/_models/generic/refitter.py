@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any, Self
 
@@ -10,13 +11,15 @@ import numpy as np
 
 from cdconf._conformal.plan import Plan
 from cdconf._conformal.search import add_row
+from cdconf._models.generic.cells import is_plain
 from cdconf._models.generic.estimators import predictions_of
 from cdconf._models.generic.failures import blame
 from cdconf._models.generic.recipe import NO_FOLD, Recipe, Rows
-from cdconf._models.generic.row_order import hash_features
+from cdconf._models.generic.row_order import Hashes
+from cdconf._models.generic.seeding import keep_to_one_core
 from cdconf._models.generic.split import Split
 from cdconf._models.protocol import Effort, Refitter, Task
-from cdconf._tables.frames import dtypes_of
+from cdconf._tables.frames import columns_of, dtypes_of, library_of, values_of
 from cdconf._tables.numbers import check_responses
 from cdconf._tables.packing import pack, unpack
 from cdconf._tables.rows import append_row, copy_rows, count_rows, take_rows
@@ -88,10 +91,9 @@ class EstimatorRefitter(Refitter):
         @cache
         def own_fold(target: int) -> dict[int, Floats]:
             """The predictions of the test row's fold, whose fit never sees the trial value."""
-            if not recipe.has_folds:
+            if not recipe.has_folds or (fold := int(recipe.folds(rows)[-1])) == NO_FOLD:
                 return {}
-            fold, fits = int(recipe.folds(rows)[-1]), self.fold_fits[target]
-            if kept_dtypes:
+            if kept_dtypes and (fits := self.fold_fits[target]):
                 fitted = fits[fold if fold in fits else NO_FOLD]
             else:  # the other folds' fits see the wider dtypes, and so must this one
                 fitted = recipe.fit_without(fold, rows, np.append(self.plans[target].y_fitted, 0))
@@ -124,11 +126,11 @@ class EstimatorRefitter(Refitter):
 
     def _joined(self, row: Table) -> tuple[Rows, bool]:
         """The n + 1 rows, and whether their dtypes are still the training rows'."""
-        (X, hashes), seed = self.training, self.recipe.seed
+        X, hashes = self.training
         joined = append_row(X, row)
         if dtypes_of(joined) != dtypes_of(X):
-            return Rows(joined, hash_features(joined, seed)), False
-        own_hash = hash_features(take_rows(joined, slice(len(hashes), None)), seed)
+            return Rows(joined, self.recipe.hashes(joined)), False
+        own_hash = self.recipe.hashes(take_rows(joined, slice(len(hashes), None)))
         return Rows(joined, np.append(hashes, own_hash)), True
 
     def _trimming(self, row: Table, number: int, target: int) -> tuple[float, float] | None:
@@ -139,12 +141,30 @@ class EstimatorRefitter(Refitter):
 
     def export(self) -> dict[str, Any]:
         fits = {name: getattr(self, name) for name in ("plain_fits", "trimmers", "fold_fits")}
-        return field_values(self.recipe) | fits | {"X": pack(self.training.X)}
+        rows = {"X": pack(self.training.X), "hashes": self.training.hashes}
+        return field_values(self.recipe) | fits | rows
 
     @classmethod
     def restore(cls, stored: dict[str, Any], plans: Sequence[Plan]) -> Self:
         rest = dict(stored)
         X, fold_fits = unpack(rest.pop("X")), rest.pop("fold_fits", [])  # format 1 had no folds
-        plain_fits, trimmers, recipe = rest.pop("plain_fits"), rest.pop("trimmers"), Recipe(**rest)
-        training = Rows(X, hash_features(X, recipe.seed))
-        return cls(plans, recipe, training, plain_fits, trimmers, fold_fits)
+        plain_fits, trimmers = rest.pop("plain_fits"), rest.pop("trimmers")
+        hashes, recipe = rest.pop("hashes", None), Recipe(**rest)
+        if hashes is None:
+            recipe, hashes, fold_fits = _from_format_2(recipe, X, fold_fits)
+        return cls(plans, recipe, Rows(X, hashes), plain_fits, trimmers, fold_fits)
+
+
+def _from_format_2(
+    recipe: Recipe, X: Table, fold_fits: Sequence[dict[int, Any]]
+) -> tuple[Recipe, Hashes, Sequence[dict[int, Any]]]:
+    """It stored no hashes, and took them from text that another process may not reproduce."""
+    keep_to_one_core([recipe.estimator, recipe.scale_estimator])
+    hashes = recipe.hashes(X)
+    cells = map(values_of, columns_of(X)) if library_of(X) else [X]
+    if any(each.dtype == object and not all(map(is_plain, each.flat)) for each in cells):
+        fold_fits = [{} for _ in fold_fits]
+        printing = replace(recipe, prints_arrays=True)
+        if len(np.unique(printed := printing.hashes(X))) == len(np.unique(hashes)):
+            recipe, hashes = printing, printed
+    return recipe, hashes, fold_fits

@@ -6,60 +6,72 @@ Equal values hash alike in any dtype or container, so a test row cannot stand ou
 Stored models rely on this hash: changing it changes their answers.
 """
 
-import hashlib
-import math
-from numbers import Real
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from cdconf._tables.frames import dtypes_of, is_missing, library_of, values_of
+from cdconf._models.generic.cells import as_number
+from cdconf._tables.frames import columns_of, library_of, values_of
 from cdconf._utils.types import Floats, Indices, Table
 
 Hashes: TypeAlias = NDArray[np.uint64]
 
 
-def hash_features(X: Table, seed: int) -> Hashes:
+def hash_features(X: Table, seed: int, prints_arrays: bool = False) -> Hashes:
     """One hash a row: the sum of its entries' hashes, in which zeros count for nothing."""
+
+    def numbers(cells: NDArray[Any]) -> NDArray[Any]:
+        if cells.dtype.kind in "biuf":
+            return cells
+        found = [as_number(cell, prints_arrays) for cell in cells.astype(object).flat]
+        return np.reshape(found, cells.shape)
+
     hashes = np.zeros(X.shape[0], dtype=np.uint64)
     if sparse.issparse(X):
         entries = X.tocoo(copy=True)
         entries.sum_duplicates()
-        np.add.at(hashes, entries.row, _hash_entries(entries.data, entries.col + 1, seed))
+        np.add.at(hashes, entries.row, _hash_entries(numbers(entries.data), entries.col + 1, seed))
         return hashes
     if library_of(X) is None:
         table = X.reshape(len(X), -1)
         positions = np.arange(1, table.shape[1] + 1)
-        summed: Hashes = _hash_entries(table, positions, seed).sum(axis=1)
+        summed: Hashes = _hash_entries(numbers(table), positions, seed).sum(axis=1)
         return summed
-    for place in range(len(dtypes_of(X))):
-        hashes += _hash_entries(values_of(X, place), np.array([place + 1]), seed)
+    for place, column in enumerate(columns_of(X)):
+        hashes += _hash_entries(numbers(values_of(column)), np.array([place + 1]), seed)
     return hashes
 
 
+def hash_rows(feature_hashes: Hashes, responses: Floats, seed: int) -> Hashes:
+    return _mix(feature_hashes + _hash_entries(responses, np.array([0]), seed))
+
+
 def order_rows(feature_hashes: Hashes, responses: Floats, seed: int) -> Indices:
-    response_hashes = _hash_entries(responses, np.array([0]), seed)
-    return np.argsort(_mix(feature_hashes + response_hashes), kind="stable")
+    return np.argsort(hash_rows(feature_hashes, responses, seed), kind="stable")
+
+
+def in_order(keys: Hashes, predict: Callable[[Indices], Floats]) -> Floats:
+    """Call `predict` on the order of the keys, and return its values in that of the rows.
+
+    Among equal keys the test row comes last, and a prediction may go by position, as one out of
+    bag does. So those rows share the mean of theirs.
+    """
+    order = np.argsort(keys, kind="stable")
+    _, starts, counts = np.unique(keys[order], return_index=True, return_counts=True)
+    values, found = predict(order), np.empty(len(keys))
+    first = np.repeat(values[starts], counts)  # so that equal values stay exactly as they are
+    found[order] = first + np.repeat(np.add.reduceat(values - first, starts) / counts, counts)
+    return found
 
 
 def _hash_entries(values: NDArray[Any], positions: NDArray[Any], seed: int) -> Hashes:
-    if values.dtype.kind not in "biuf":
-        values = np.vectorize(_as_number, otypes=[np.float64])(values)
     numbers = values.astype(np.float64)
     numbers[np.isnan(numbers)] = np.nan  # one bit pattern for them all
     keys = _mix(_mix(np.array([seed], dtype=np.uint64)) + positions.astype(np.uint64))
     return np.where(numbers == 0, np.uint64(0), _mix(_mix(numbers.view(np.uint64)) ^ keys))
-
-
-def _as_number(value: object) -> float:
-    if isinstance(value, Real | np.bool_):
-        return float(value)
-    if is_missing(value):
-        return math.nan
-    digest = hashlib.blake2b(str(value).encode(errors="backslashreplace"), digest_size=6).digest()
-    return int.from_bytes(digest) + 0.5
 
 
 def _mix(bits: Hashes) -> Hashes:

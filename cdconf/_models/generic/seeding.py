@@ -1,4 +1,4 @@
-"""Seeds for whatever in an estimator would draw from NumPy's global state."""
+"""Seeds for whatever in an estimator would draw from NumPy's global state, and one core."""
 
 import inspect
 from functools import partial
@@ -18,6 +18,8 @@ from cdconf._utils.checks import is_integer
 def seeded_clone(estimator: Any, generator: np.random.Generator) -> Any:
     """Return an unfitted copy in which every `random_state` that was None has a seed.
 
+    Its boosters keep to one core, unless they were given a number.
+
     Released answers rest on the draws for what `get_params` lists, and on where they leave
     `generator`. So all else draws from a child of it.
     """
@@ -33,7 +35,17 @@ def seeded_clone(estimator: Any, generator: np.random.Generator) -> Any:
             part.random_state = draw_seed(child)
         elif is_estimator(part) and not isinstance(part, FrozenEstimator):
             _seed_own_arguments(part, child)
+    keep_to_one_core(copy)
     return copy
+
+
+def keep_to_one_core(estimator: Any) -> None:
+    """By default these libraries take every core, whatever the limit on OpenMP."""
+    for part in filter(is_estimator, parts_of(estimator)):
+        libraries = {each.__module__.partition(".")[0] for each in type(part).__mro__}
+        for library, name in [("lightgbm", "n_jobs"), ("catboost", "thread_count")]:
+            if library in libraries and part.get_params(deep=False).get(name) is None:
+                part.set_params(**{name: 1})
 
 
 def draw_seed(generator: np.random.Generator) -> int:
@@ -48,7 +60,7 @@ def _seed_own_arguments(part: Any, generator: np.random.Generator) -> None:
             part.set_params(**{name: partial(value, random_state=draw_seed(generator))})
     if _is_unseeded_encoder(part):
         splitter = StratifiedKFold if part.target_type in ("binary", "multiclass") else KFold
-        part.set_params(cv=splitter(part.cv, shuffle=True, random_state=draw_seed(generator)))
+        part.set_params(cv=splitter(part.cv or 5, shuffle=True, random_state=draw_seed(generator)))
 
 
 def _is_unseeded_splitter(value: Any) -> bool:
@@ -69,10 +81,13 @@ def _is_unseeded_function(value: Any) -> bool:
 
 
 def _is_unseeded_encoder(part: Any) -> bool:
-    """From scikit-learn 1.9 it still shuffles by default, but takes a seed only in a splitter."""
+    """From scikit-learn 1.9 it still shuffles by default, but takes a seed only in a splitter.
+
+    Its `shuffle` and `random_state` are deprecated there, and are to go in 1.11.
+    """
     return (
         isinstance(part, TargetEncoder)
-        and getattr(part, "random_state", None) == "deprecated"
-        and bool(part.shuffle)
-        and is_integer(part.cv)
+        and getattr(part, "random_state", "deprecated") == "deprecated"
+        and bool(getattr(part, "shuffle", True))
+        and (part.cv is None or is_integer(part.cv))
     )

@@ -1,13 +1,10 @@
 """`ConformalRegressor` takes the tables and the estimators that work bare."""
 
-import pickle
-
 import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-import skops.io
 from helpers import LastRowsMean, Spy, fits_made, regression, skip_unless_selectable
 from sklearn.compose import (
     TransformedTargetRegressor,
@@ -24,7 +21,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, OneHotEncoder, StandardScaler
 from sklearn.svm import SVR
 
-from cdconf import ConformalKernelRidge, ConformalLasso, ConformalRegressor
+from cdconf import ConformalRegressor
 
 X, y, X_new = regression(p=2, m=2)
 COLUMNS = dict(zip("ab", np.r_[X, X_new].T, strict=True)) | {"town": ["north", "south"] * 16}
@@ -179,55 +176,16 @@ def test_distances_that_the_pipeline_computes_are_fine():
     np.testing.assert_allclose(*(intervals(e, X, X_new) for e in (graph, KNeighborsRegressor())))
 
 
-def every_dtype():
-    days = pd.date_range("2020", periods=32, unit="ns")
-    codes = [0, 1, 2, -1] * 8
-    return pd.DataFrame(COLUMNS).assign(
-        boxed=lambda table: table["town"].astype(object),
-        text=pd.array(["p", None] * 16, "string[python]"),
-        count=pd.array([2**60 + 1, None] * 16, "Int64"),
-        flag=pd.array([True, None] * 16, "boolean"),
-        arrow=pd.array([0.5, None] * 16, "float64[pyarrow]"),
-        kind=pd.Categorical.from_codes(codes, ["low", "middle", "high", "unused"], ordered=True),
-        when=days,
-        zoned=days.tz_localize("Europe/Paris"),
+@pytest.mark.parametrize("container", [list, np.array, pd.Series])
+def test_texts_before_a_precomputed_step(container):
+    texts, words = [" ".join(tokens) for tokens in TOKENS], CountVectorizer()
+    graph = make_pipeline(words, KNeighborsTransformer(), KNeighborsRegressor(metric="precomputed"))
+    plain = make_pipeline(words, KNeighborsRegressor())
+    responses = np.resize([1.0, 2.0, 4.0], 30)
+    found, expected = (
+        ConformalRegressor(each, grid=2)
+        .fit(container(texts), responses)
+        .predict_interval(texts[:1])
+        for each in (graph, plain)
     )
-
-
-def through_skops(model):
-    stored = skops.io.dumps(model)
-    untrusted = skops.io.get_untrusted_types(data=stored)
-    assert not [name for name in untrusted if name.startswith(("pandas", "pyarrow"))]
-    return skops.io.loads(stored, trusted=untrusted)
-
-
-@pytest.mark.parametrize("reload", [through_skops, lambda model: pickle.loads(pickle.dumps(model))])
-@pytest.mark.parametrize(
-    "table",
-    [
-        every_dtype(),
-        pd.Series(COLUMNS["town"], name="town"),
-        pd.DataFrame(
-            ENCODED, columns=pd.MultiIndex.from_product([["a", "b"], [1, 2]], names=["u", "v"])
-        ),
-    ],
-    ids=["frame", "series", "two levels"],
-)
-def test_a_stored_model_refits_on_the_same_frame(reload, table):
-    model = ConformalRegressor(Spy(), grid=1, tails="open").fit(table[:30], y)
-    before, after = (
-        fits_made(lambda each=each: each.predict_set(table[30:31]))[0][0]
-        for each in (model, reload(model))
-    )
-    (pd.testing.assert_frame_equal if table.ndim == 2 else pd.testing.assert_series_equal)(
-        after, before
-    )
-
-
-@pytest.mark.parametrize(
-    "model", [ConformalLasso(), ConformalKernelRidge(), ConformalRegressor(Ridge(), grid=3)]
-)
-def test_saving_with_skops_keeps_the_answers(model):
-    table = pd.DataFrame(ENCODED, columns=list("abcd"))
-    expected = model.fit(table[:30], y).predict_interval(table[30:])
-    np.testing.assert_array_equal(through_skops(model).predict_interval(table[30:]), expected)
+    np.testing.assert_allclose(found, expected)

@@ -66,9 +66,10 @@ def by_definition(rows, seen, estimator, cv, scale_estimator):
     elif cv is None:
         fitted = clone(estimator).fit(rows, seen).predict(rows)
     else:
-        fitted = np.empty(len(seen))
-        for fold in set(hashes % cv):
-            inside = hashes % cv == fold
+        common = (hashes == hashes[:, None]).sum(axis=1) > np.sqrt(len(seen) - 1)
+        fitted = clone(estimator).fit(rows, seen).predict(rows).astype(float)
+        for fold in set(hashes[~common] % cv):
+            inside = (hashes % cv == fold) & ~common
             fitted[inside] = (
                 clone(estimator).fit(rows[~inside], seen[~inside]).predict(rows[inside])
             )
@@ -107,14 +108,15 @@ def set_by_definition(X, y, x, level, method, side, weights, *model):
 @given(
     seed=st.integers(0, 10**6),
     kind=st.sampled_from(["plain", "binary", "repeated", "heavy", "leverage"]),
+    p=st.sampled_from([3, 5]),
     cv=st.sampled_from([None, 2, 3, 5, 1000]),
     scale_estimator=st.sampled_from([None, Line(), LastRowsMean()]),
     method=st.sampled_from(["cpdm", *GRID_METHODS]),
     side=st.sampled_from(["both", "upper", "lower"]),
     ranking=st.sampled_from(["plain", "strata", "shift_weight"]),
 )
-def test_sets_equal_the_definition(seed, kind, cv, scale_estimator, method, side, ranking):
-    X, y, X_new = awkward_regression(seed, 20, 5, kind, m=1)
+def test_sets_equal_the_definition(seed, kind, p, cv, scale_estimator, method, side, ranking):
+    X, y, X_new = awkward_regression(seed, 20, p, kind, m=1)
     values = np.random.default_rng(seed).integers(1, 3, 21)
     weights = {"plain": values > 0, "strata": values == values[-1], "shift_weight": values}[ranking]
     old, new = ({} if ranking == "plain" else {ranking: part} for part in np.split(values, [20]))
@@ -280,7 +282,44 @@ def test_one_fold_is_too_few():
         ConformalRegressor(Line(), cv=5).fit(np.ones((30, 2)), y)
 
 
-def test_a_failure_names_the_scale_estimator():
-    model = ConformalRegressor(Line(), scale_estimator=Ridge(solver="none")).fit(X, y)
+@pytest.mark.parametrize("column", [["north", "south"] * 15, [np.nan, 1] * 15])
+def test_a_scale_estimator_that_cannot_read_the_columns_fails_in_fit(column):
+    with pytest.raises(ValueError, match=r"(?s)^scale_estimator failed on the train.*same X"):
+        ConformalRegressor(Spy(), scale_estimator=Ridge()).fit(pd.DataFrame({"a": column}), y)
+
+
+def test_a_failure_in_a_refit_names_the_scale_estimator():
+    model = ConformalRegressor(Spy(), scale_estimator=Ridge()).fit(X, y)
     with pytest.raises(RuntimeError, match=r"^scale_estimator failed on row 0 of X at trial value"):
-        model.predict_set(X_new)
+        model.predict_set(X_new * np.nan)
+
+
+@pytest.mark.parametrize(
+    ("start", "grid"),
+    [(False, {"bootstrap": [True]}), (True, {"oob_score": [False]}), (True, {"bootstrap": [0, 1]})],
+)
+def test_out_of_bag_around_a_search_that_sets_the_bags(start, grid):
+    grid = {name: list(map(bool, values)) for name, values in grid.items()}
+    forest = clone(FOREST).set_params(bootstrap=start)
+    search = GridSearchCV(forest, grid, cv=2, scoring=lambda fit, X, y: float(fit.bootstrap))
+    bare, inside = (
+        ConformalRegressor(each, grid=2, cv="oob").fit(X, y).predict_interval(X_new[:1])
+        for each in (FOREST, make_pipeline(FunctionTransformer(), search))
+    )
+    np.testing.assert_array_equal(inside, bare)
+
+
+def test_a_search_that_leaves_the_bags_in_a_refit():
+    def score(fitted, X, y):  # the line wins once the test row has joined
+        return float(isinstance(fitted[-1], Line) == (len(y) == 31))
+
+    class Whole(KFold):
+        def split(self, X, y=None, groups=None):
+            return [(np.arange(len(X)),) * 2] * 2
+
+    candidates = {"model": [FOREST, Line()]}
+    search = GridSearchCV(Pipeline([("model", Ridge())]), candidates, cv=Whole(2), scoring=score)
+    np.testing.assert_array_equal(
+        ConformalRegressor(search, grid=2, cv="oob").fit(X, y).predict_interval(X_new[:1]),
+        ConformalRegressor(Line(), grid=2).fit(X, y).predict_interval(X_new[:1]),
+    )

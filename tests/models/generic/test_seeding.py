@@ -4,6 +4,7 @@ import numpy as np
 import oracle
 import pytest
 from helpers import LastRowsMean, Spy, fits_made, regression
+from lightgbm import LGBMRegressor
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.feature_selection import SelectKBest, mutual_info_regression
 from sklearn.linear_model import Ridge, RidgeCV
@@ -12,6 +13,7 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import TargetEncoder
 
 from cdconf import ConformalRegressor, Grid
+from cdconf._models.generic.seeding import seeded_clone
 
 X, y, X_new = regression(m=1)
 LEVELS = np.digitize(np.r_[X, X_new], [-1, 0, 1])
@@ -42,6 +44,30 @@ def test_no_fit_draws_from_the_global_state(estimator):
     first, second = (model.fit(LEVELS[:30], y).predict_interval(LEVELS[30:]) for _ in range(2))
     np.testing.assert_array_equal(first, second)
     assert (repr(estimator), global_state()) == before
+
+
+class FutureEncoder(TargetEncoder):
+    """With the arguments that scikit-learn plans to leave it."""
+
+    def __init__(self, target_type="auto", cv=5):
+        self.target_type, self.cv = target_type, cv
+
+
+def test_an_encoder_without_a_random_state_gets_a_seeded_splitter():
+    splitter = seeded_clone(FutureEncoder(cv=3), np.random.default_rng(0)).cv
+    assert (splitter.n_splits, splitter.shuffle, type(splitter.random_state)) == (3, True, int)
+
+
+def test_lightgbm_keeps_to_one_core_unless_told_otherwise():
+    given = search(LGBMRegressor(), make_pipeline(LGBMRegressor()), LGBMRegressor(n_jobs=2))
+    bare, inside, told = seeded_clone(given, np.random.default_rng(0)).param_grid["model"]
+    assert [bare.n_jobs, inside[0].n_jobs, told.n_jobs] == [1, 1, 2]
+    assert given.param_grid["model"][0].n_jobs is None
+
+
+def test_catboost_keeps_to_one_core():
+    given = pytest.importorskip("catboost").CatBoostRegressor()
+    assert seeded_clone(given, np.random.default_rng(0)).get_params()["thread_count"] == 1
 
 
 def test_seeds_in_a_grid_leave_the_released_draws_alone():
