@@ -122,11 +122,12 @@ def test_a_set_below_a_square_roots_zero_is_that_point(model, side):
 
 @pytest.mark.parametrize("name", NAMED)
 def test_an_empty_set_has_no_quantile_under_any_transform(name):
-    far, quantiles = np.outer([30, -30], [1, 1, 1, 0, 0]), [0.1, 0.5, 0.9]
-    forward, back = NAMED[name]
-    plain = ConformalLasso(tails="clip").fit(X, forward(y)).predict_quantile(far, quantiles)
+    rng = np.random.default_rng(0)
+    X, far, quantiles = rng.normal(size=(200, 1)), [[8], [-8]], [0.1, 0.5, 0.9]
+    t, back = 5 + X[:, 0] + 0.3 * rng.normal(size=200), NAMED[name][1]
+    plain = ConformalLasso(tails="clip").fit(X, t).predict_quantile(far, quantiles)
     assert np.isnan(plain[1, 1:]).all()
-    model = ConformalLasso(tails="clip", target_transform=name).fit(X, y)
+    model = ConformalLasso(tails="clip", target_transform=name).fit(X, back(t))
     np.testing.assert_allclose(model.predict_quantile(far, quantiles), back(plain))
 
 
