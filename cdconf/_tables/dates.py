@@ -87,7 +87,7 @@ def column_name(name: str, table: Table, place: int) -> str:
 
 def is_temporal(dtype: Any) -> bool:
     """For a dtype of NumPy, pandas, polars or pyarrow, coded or not."""
-    dtype = decoded(dtype)
+    dtype = dtype if isinstance(dtype, np.dtype) else decoded(dtype)
     if hasattr(dtype, "kind"):
         return dtype.kind in "mM"
     if hasattr(dtype, "is_temporal"):

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils.validation import check_array
 
+from cdconf._tables.arrow import with_takeable_columns
 from cdconf._tables.columns import (
     NAMES_SHOWN,
     check_labels,
@@ -51,7 +52,9 @@ def dense(chunk: Table) -> Floats:
 
 
 def _unboxed(X: Table) -> Table:
-    return np.asarray(X) if isinstance(X, list | tuple) else X
+    if isinstance(X, list | tuple):
+        return np.asarray(X)
+    return X if type(X) is np.ndarray or library_of(X) != "pyarrow" else with_takeable_columns(X)
 
 
 def _converts(dated: Table) -> bool:

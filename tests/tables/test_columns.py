@@ -277,11 +277,12 @@ def test_text_and_gaps_are_named_with_the_model_that_takes_them(make, frame, cel
         pd.DataFrame({0: y, 1: [1.0, pd.NA] * 15}),
         [[1.0, "north"]] * 30,
         [[1.0, None]] * 30,
+        pa.table({"0": y, "1": pa.array(["p"] * 30, pa.string_view()).dictionary_encode()}),
         sparse.csr_array([[1.0, np.nan]] * 30),
     ],
 )
 def test_text_and_gaps_in_other_forms(table):
-    with pytest.raises(ValueError, match=r"^X contains .*, in column 1\. .*ConformalTabular"):
+    with pytest.raises(ValueError, match=r"^X contains .*, in column '?1'?\. .*ConformalTabular"):
         ConformalLasso().fit(table, y)
 
 

@@ -12,7 +12,6 @@ import pyarrow as pa
 import pytest
 import skops.io
 from helpers import Spy, fits_made, regression
-from polars.testing import assert_frame_equal, assert_series_equal
 from sklearn.linear_model import Ridge
 
 from cdconf import ConformalKernelRidge, ConformalLasso, ConformalRegressor
@@ -89,15 +88,18 @@ def assert_same(after, before):
     assert type(after) is type(before)
     if isinstance(before, pa.Table):
         assert (after.schema, str(after.to_pydict())) == (before.schema, str(before.to_pydict()))
-    elif isinstance(before, pl.DataFrame) and before.dtypes == [pl.Object]:
-        assert (after.schema, after.rows()) == (before.schema, before.rows())
+    elif isinstance(before, pl.DataFrame):
+        assert after.schema == before.schema
+        for pair in zip(after, before, strict=True):
+            assert_same(*pair)
+    elif isinstance(before, pl.Series):
+        assert (after.name, after.dtype) == (before.name, before.dtype)
+        counts = pl.Series.to_physical if before.dtype.is_temporal() else pl.Series.clone
+        assert str(counts(after).to_list()) == str(counts(before).to_list())
+    elif before.ndim == 2:
+        pd.testing.assert_frame_equal(after, before)
     else:
-        {
-            pd.DataFrame: pd.testing.assert_frame_equal,
-            pd.Series: pd.testing.assert_series_equal,
-            pl.DataFrame: assert_frame_equal,
-            pl.Series: assert_series_equal,
-        }[type(before)](after, before)
+        pd.testing.assert_series_equal(after, before)
 
 
 @pytest.mark.parametrize("reload", [through_skops, through_pickle])

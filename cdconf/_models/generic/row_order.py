@@ -60,10 +60,12 @@ def in_order(keys: Hashes, predict: Callable[[Indices], Floats]) -> Floats:
     bag does. So those rows share the mean of theirs.
     """
     order = np.argsort(keys, kind="stable")
-    _, starts, counts = np.unique(keys[order], return_index=True, return_counts=True)
-    values, found = predict(order), np.empty(len(keys))
-    first = np.repeat(values[starts], counts)  # so that equal values stay exactly as they are
-    found[order] = first + np.repeat(np.add.reduceat(values - first, starts) / counts, counts)
+    values, found, ordered = predict(order), np.empty(len(keys)), keys[order]
+    if (is_copy := ordered[1:] == ordered[:-1]).any():
+        kinds = np.cumsum(np.append(False, ~is_copy))
+        first = values[np.append(True, ~is_copy)][kinds]  # so that equal values stay as they are
+        values = first + (np.bincount(kinds, values - first) / np.bincount(kinds))[kinds]
+    found[order] = values
     return found
 
 
