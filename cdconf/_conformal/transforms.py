@@ -112,10 +112,8 @@ class Stretches:
             raise refusal("target_transform", allowed, target_transform)
         if target_transform in CURVES:
             return cls((Transform(target_transform),))
-        ordered = np.sort(y)
-        ends, chosen = zip(*_find_stretches(ordered), strict=True)
-        plain = _choose(len(y), *(float(ordered[place]) for place in _places(len(y))))
-        transforms = tuple(dict.fromkeys([plain, *chosen]))
+        ends, chosen = zip(*_find_stretches(np.sort(y)), strict=True)
+        transforms = tuple(dict.fromkeys([alternatives(y)[0], *chosen]))
         return cls(transforms, ends, tuple(map(transforms.index, chosen)))
 
     def spans(self, target: int) -> list[tuple[float, float]]:
@@ -126,6 +124,16 @@ class Stretches:
 
     def targets_of(self, responses: Floats) -> NDArray[np.intp]:
         return np.array(self.targets, dtype=np.intp)[np.searchsorted(self.ends, responses)]
+
+
+def alternatives(y: Floats) -> list[Transform]:
+    """The automatic choice for these responses, then the others that their range allows."""
+    low, middle, high = np.sort(y)[list(_places(len(y)))].tolist()
+    plain = _choose(len(y), low, middle, high)
+    if len(y) < FEWEST_ROWS_TO_CHOOSE or low < 0 or high <= 0:
+        return [plain]
+    curves = [Transform(name, _knots(low, high)) for name in ("sqrt", "log")]
+    return list(dict.fromkeys([plain, Transform(), *curves]))
 
 
 def _places(n_rows: int) -> tuple[int, int, int]:
@@ -139,10 +147,14 @@ def _choose(n_rows: int, low: float, middle: float, high: float) -> Transform:
         return Transform()
     for name, power in [("log", 0.25), ("sqrt", 0.75)]:
         if 2 * middle**power < low**power + high**power:
-            mantissa, above = math.frexp(high)
-            below = math.frexp(max(low, high / 256))[1] - 2
-            return Transform(name, (2.0**below, 2.0 ** (above - (mantissa == 0.5))))
+            return Transform(name, _knots(low, high))
     return Transform()
+
+
+def _knots(low: float, high: float) -> tuple[float, float]:
+    mantissa, above = math.frexp(high)
+    below = math.frexp(max(low, high / 256))[1] - 2
+    return 2.0**below, 2.0 ** (above - (mantissa == 0.5))
 
 
 def _find_stretches(ordered: Floats) -> list[tuple[float, Transform]]:

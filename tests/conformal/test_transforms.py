@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from sklearn.linear_model import LinearRegression
 
 from cdconf import ConformalKernelRidge, ConformalLasso, ConformalRegressor, Grid
-from cdconf._conformal.transforms import Stretches
+from cdconf._conformal.transforms import Stretches, alternatives
 
 X, latent, X_new = regression(n=40)
 y = np.exp(latent / 2)
@@ -143,6 +143,24 @@ def test_a_piece_that_overflows_is_no_piece(name):
     sets = model.predict_set(far[[5]])
     np.testing.assert_allclose(sets[0], back(plain[:-1]), rtol=1e-5)
     assert np.isfinite(sets.length)
+
+
+@pytest.mark.parametrize(
+    ("responses", "names"),
+    [
+        (np.geomspace(1, 100, 30), ["log", None, "sqrt"]),
+        (np.maximum(np.arange(-20.0, 10), 0), [None, "sqrt", "log"]),
+        (np.geomspace(1, 100, 19), [None]),
+        (np.arange(-9.0, 30), [None]),
+        (np.zeros(30), [None]),
+    ],
+)
+def test_the_alternatives_start_with_the_automatic_choice(responses, names):
+    found = alternatives(responses)
+    assert [each.name for each in found] == names
+    np.testing.assert_allclose(found[0](responses), chosen(responses)[1](responses))
+    for each in found:
+        np.testing.assert_allclose(each.inverse(each(responses)), responses, atol=1e-12)
 
 
 @settings(max_examples=200)
