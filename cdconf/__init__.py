@@ -14,11 +14,13 @@ from cdconf._kernel_ridge import ConformalKernelRidge
 from cdconf._lasso import ConformalLasso
 from cdconf._regressor import ConformalRegressor
 from cdconf._sets import PredictionSets
+from cdconf._tabular import ConformalTabular
 
 __all__ = [
     "ConformalKernelRidge",
     "ConformalLasso",
     "ConformalRegressor",
+    "ConformalTabular",
     "Grid",
     "PredictionSets",
     "RangeGrid",

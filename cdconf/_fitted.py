@@ -1,7 +1,8 @@
 """Fitting and storing, which all estimators share."""
 
 from abc import ABCMeta, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -15,6 +16,7 @@ from cdconf._conformal.transforms import Stretches, Target
 from cdconf._models.procedure import Procedure
 from cdconf._models.protocol import Refitter
 from cdconf._tables.dates import date_dtypes
+from cdconf._tables.frames import is_missing
 from cdconf._tables.numbers import as_floats, check_responses
 from cdconf._tables.rows import count_rows
 from cdconf._utils.checks import (
@@ -35,7 +37,7 @@ _INSTEAD = {
         "population, use shift_weight."
     ),
     "groups": (
-        "Make the groups a column of X, and split by it inside the estimator. For coverage within "
+        "For several rows a subject, give groups to ConformalTabular's fit. For coverage within "
         "each group, use strata."
     ),
     "eval_set": (
@@ -46,7 +48,7 @@ _INSTEAD = {
 
 
 class FittedEstimator(RegressorMixin, BaseEstimator, metaclass=ABCMeta):  # type: ignore[misc]
-    """A subclass checks its rows and makes its `Refitter`."""
+    """A subclass checks its rows and makes its `Refitter`, or else its whole `Procedure`."""
 
     n_jobs: int | None
     verbose: bool
@@ -62,9 +64,9 @@ class FittedEstimator(RegressorMixin, BaseEstimator, metaclass=ABCMeta):  # type
     def _check_training_rows(self, X: Table) -> Table:
         """Return the training rows as `_fit` takes them, and record their columns."""
 
-    @abstractmethod
     def _fit(self, X: Table, targets: Sequence[Target], calibration: Calibration) -> Refitter:
         """Check the arguments, and set the public attributes from the first target's plain fit."""
+        raise NotImplementedError
 
     @abstractmethod
     def _check_rows(self, X: Table) -> Table:
@@ -120,7 +122,16 @@ class FittedEstimator(RegressorMixin, BaseEstimator, metaclass=ABCMeta):  # type
         >>> ConformalLasso().fit(X, y, strata=X[:, 1] > 0)
         ConformalLasso()
         """
-        for name in unsupported:
+        with self._fitting(unsupported):
+            self._keep(self._make_procedure(*self._check_training_set(X, y, strata, shift_weight)))
+        return self
+
+    @contextmanager
+    def _fitting(self, unsupported: Mapping[str, object]) -> Iterator[None]:
+        """Puts the estimator back as it was, if the fit fails."""
+        for name, value in unsupported.items():
+            if value is None and name in _INSTEAD:  # as scikit-learn's wrappers pass them on
+                continue
             advice = _INSTEAD.get(name, "Make it an argument of the estimator's constructor.")
             raise TypeError(
                 f"fit cannot take {name}. Every prediction refits on the training rows and the "
@@ -128,31 +139,42 @@ class FittedEstimator(RegressorMixin, BaseEstimator, metaclass=ABCMeta):  # type
             )
         before = dict(vars(self))
         try:
-            self._fit_procedure(X, y, strata, shift_weight)
+            yield
         except BaseException:
             self.__dict__ = before
             raise
-        return self
 
-    def _fit_procedure(self, X: Table, y: ArrayLike, strata: Any, shift_weight: Any) -> None:
+    def _check_training_set(
+        self, X: Table, y: ArrayLike, strata: Any, shift_weight: Any
+    ) -> tuple[Table, Floats, Calibration]:
         self._check_run_options()
         check_sparse_indices(X)
         X = self._check_training_rows(X)
         responses = self._check_training_responses(y, count_rows(X))
         self._dates_in_y: dict[int, str] | None = date_dtypes(np.asarray(y))
-        calibration = Calibration.check(len(responses), strata, shift_weight)
-        stretches = Stretches.of(self.target_transform, responses)
-        targets = [Target(each, each.checked("y", responses)) for each in stretches.transforms]
-        self._procedure = Procedure(self._fit(X, targets, calibration), stretches, calibration)
-        self.target_transform_ = stretches.transforms[0].name
-        plan = self._procedure.refitter.plans[0]
-        has_grid = plan.method.has_grid
-        self.grid_ = stretches.transforms[0].inverse(plan.points.copy()) if has_grid else None
+        return X, responses, Calibration.check(len(responses), strata, shift_weight)
+
+    def _make_procedure(self, X: Table, y: Floats, calibration: Calibration) -> Procedure:
+        """For a model that treats all the training rows alike."""
+        stretches = Stretches.of(self.target_transform, y)
+        targets = [Target(each, each.checked("y", y)) for each in stretches.transforms]
+        return Procedure(self._fit(X, targets, calibration), stretches, calibration)
+
+    def _keep(self, procedure: Procedure) -> None:
+        self._procedure = procedure
+        transform, plan = procedure.stretches.transforms[0], procedure.refitter.plans[0]
+        self.target_transform_ = transform.name
+        self.grid_ = transform.inverse(plan.points.copy()) if plan.method.has_grid else None
 
     def _check_training_responses(self, y: ArrayLike, n_rows: int) -> Floats:
         if y is None:
             raise ValueError(
                 f"{type(self).__name__} requires y to be passed, but the target y is None."
+            )
+        if n_missing := _count_missing(y):
+            raise ValueError(
+                f"y contains NaN, or is missing, in {n_missing:,} of the {n_rows:,} rows. Drop the "
+                "rows that have no response."
             )
         responses = as_floats("y", y)
         if responses.shape == (n_rows, 1):
@@ -193,3 +215,13 @@ class FittedEstimator(RegressorMixin, BaseEstimator, metaclass=ABCMeta):  # type
         self.__dict__.update(state["attributes"])
         if state["procedure"] is not None:
             self._procedure = Procedure.restore(self._refitter_class, state["procedure"])
+
+
+def _count_missing(y: ArrayLike) -> int:
+    try:
+        array = np.asarray(y)
+    except ValueError:  # ragged, which `as_floats` reports
+        return 0
+    if array.dtype == object:
+        return sum(map(is_missing, array.flat))
+    return int(np.isnan(array).sum()) if array.dtype.kind == "f" else 0

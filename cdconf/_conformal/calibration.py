@@ -21,6 +21,7 @@ from cdconf._utils.warn import warn
 # Weights are rounded to whole multiples of a power of two, with a total below 2 to this power.
 # Sums are then exact in any order, and equal weights give exactly the unweighted answer.
 WEIGHT_BITS = 51
+PILOT_ADVICE = " The peers are the rows or groups outside the pilot: a smaller pilot leaves more."
 _ONE = np.ones(1)
 
 
@@ -54,12 +55,16 @@ class Standing(NamedTuple):
 
 @dataclass(frozen=True)
 class Calibration:
-    """The training rows' strata and shift weights, if any. Its fields are pickled."""
+    """The strata and shift weights, if any, of the training rows that a test row is ranked among.
+
+    Its fields are pickled.
+    """
 
     n_training: int
     labels: list[Hashable] | None = None
     strata: Indices | None = None  # by training row: a place in `labels`
     weights: Floats | None = None
+    has_pilot: bool = False  # or groups: whether there are other training rows, which it leaves out
 
     @classmethod
     def check(cls, n_rows: int, strata: Any, shift_weight: Any) -> "Calibration":
@@ -68,6 +73,11 @@ class Calibration:
         if weights is not None and not weights.any():
             raise ValueError("shift_weight is all zero; some training row must have weight.")
         return cls(n_rows, labels, codes, weights)
+
+    def among(self, peers: Indices) -> "Calibration":
+        """With only these rows to rank among. The model gives their residuals, in this order."""
+        strata, weights = (None if v is None else v[peers] for v in (self.strata, self.weights))
+        return Calibration(len(peers), self.labels, strata, weights, len(peers) < self.n_training)
 
     @property
     def is_plain(self) -> bool:
@@ -114,25 +124,26 @@ class Calibration:
 
     def warn_of_whole_lines(self, standing: Standing, level: Fraction, asked: str) -> None:
         """Warn once if some rows have no threshold at `level`, which the caller `asked` for."""
+        kind, advice = ("peer", PILOT_ADVICE) if self.has_pilot else ("training", "")
         if self.is_plain:
             if rank_of(level, self.n_training) > self.n_training:
-                warn_too_few_rows(asked, level, self.n_training, "training")
+                warn_too_few_rows(asked, level, self.n_training, kind, advice)
             return
         ranks = self.ranks(standing, [level])
         lacking = (ranks.needed[:, 0] > ranks.totals)[ranks.entry]
         if not lacking.any():
             return
-        cause = "a shift weight that is too large against the training rows' total"
+        cause = f"a shift weight that is too large against the {kind} rows' total"
         if standing.strata is not None and self.labels is not None:
             known = [*self.labels, *standing.unseen]
             names = show_labels([known[place] for place in np.unique(standing.strata[lacking])])
             if self.weights is None:
-                cause = f"strata of fewer than {rows_needed(level)} training rows: {names}"
+                cause = f"strata of fewer than {rows_needed(level)} {kind} rows: {names}"
             else:
                 cause += f" in their stratum: {names}"
         warn(
             f"At {asked}, {lacking.sum()} of {standing.n_rows} rows get the whole line, since they "
-            f"have {cause}. Lower the level, or add training rows like them."
+            f"have {cause}. Lower the level, or add training rows like them.{advice}"
         )
 
     def _strata_of(self, standing: Standing) -> Indices:
@@ -159,7 +170,7 @@ class Calibration:
     @cached_property
     def _sizes(self) -> Indices:
         """By stratum, as are the arrays below; the last one is empty."""
-        return np.append(np.bincount(self._codes), 0)
+        return np.append(np.bincount(self._codes, minlength=len(self.labels or ())), 0)
 
     @cached_property
     def _limits(self) -> Indices:

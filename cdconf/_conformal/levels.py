@@ -69,8 +69,10 @@ def rows_needed(level: Fraction) -> int:
     return math.ceil(level / (1 - level))
 
 
-def warn_too_few_rows(asked: str, level: Fraction, n_scores: int, kind: str) -> None:
+def warn_too_few_rows(
+    asked: str, level: Fraction, n_scores: int, kind: str, advice: str = ""
+) -> None:
     warn(
         f"{asked} needs at least {rows_needed(level)} {kind} rows, and there are {n_scores}, so "
-        "each set is the whole line."
+        f"each set is the whole line.{advice}"
     )

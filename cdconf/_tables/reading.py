@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from cdconf._tables.frames import names_of
+from cdconf._tables.frames import boxed, columns_of, is_number, names_of, wrapped
 from cdconf._tables.kinds import CATEGORIES, EPOCH, Cells, Kind, as_values, kind_of, written_as_text
 from cdconf._utils.checks import check_magnitude
 from cdconf._utils.types import Floats, Table
@@ -100,20 +100,17 @@ def _columns(X: Table) -> Iterator[Column]:
     if sparse.issparse(X):
         X = X.toarray()
     if isinstance(X, np.ndarray):
-        return map(Column, np.asarray(X).T if X.ndim == 2 else [X if X.ndim == 1 else _boxed(X)])
-    table = nw.from_native(X, eager_only=True, allow_series=True)
-    return map(_column, table.iter_columns() if isinstance(table, nw.DataFrame) else [table])
+        return map(
+            Column, np.asarray(X).T if X.ndim == 2 else [X if X.ndim == 1 else boxed(list(X))]
+        )
+    return map(_column, map(wrapped, columns_of(X)))
 
 
 def _column(series: nw.Series[Any]) -> Column:
     dtype = series.dtype
-    if dtype.is_numeric() or dtype in (nw.Boolean, nw.Datetime, nw.Duration):
+    if is_number(dtype) or dtype in (nw.Datetime, nw.Duration):
         return Column(series.to_numpy(), zone=getattr(dtype, "time_zone", None))
-    return Column(_boxed(series.to_list()), dtype in (nw.Categorical, nw.Enum))
-
-
-def _boxed(cells: Any) -> Cells:
-    return np.fromiter(cells, dtype=object, count=len(cells))
+    return Column(boxed(series.to_list()), dtype in (nw.Categorical, nw.Enum))
 
 
 def _checked_kind(name: str, cells: Cells) -> Kind:

@@ -6,8 +6,10 @@ can change freely. To change what is stored, raise FORMAT and add a step to `upg
 """
 
 from collections.abc import Mapping
-from dataclasses import fields
-from typing import Any
+from dataclasses import fields, is_dataclass
+from typing import Any, TypeVar, get_type_hints
+
+Record = TypeVar("Record")
 
 FORMAT = 3
 
@@ -15,6 +17,27 @@ FORMAT = 3
 def field_values(record: Any) -> dict[str, Any]:
     """`dataclasses.asdict`, without copying the arrays."""
     return {field.name: getattr(record, field.name) for field in fields(record)}
+
+
+def to_plain(record: Any) -> Any:
+    """Dataclasses and named tuples, and those in their fields, as dictionaries."""
+    if not _is_record(type(record)):
+        return record
+    return {name: to_plain(getattr(record, name)) for name in get_type_hints(type(record))}
+
+
+def from_plain(cls: type[Record], stored: dict[str, Any]) -> Record:
+    hints = get_type_hints(cls)
+    return cls(
+        **{
+            name: from_plain(hints[name], value) if _is_record(hints[name]) else value
+            for name, value in stored.items()
+        }
+    )
+
+
+def _is_record(cls: Any) -> bool:
+    return isinstance(cls, type) and (is_dataclass(cls) or hasattr(cls, "_fields"))
 
 
 def upgraded(state: dict[str, Any], added_in_2: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,0 +1,53 @@
+"""A user's estimator, fitted once for each fold of the pilot and never again."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cdconf._models.generic.estimators import fit_clone, predictions_of
+from cdconf._models.generic.failures import blame
+from cdconf._tables.packing import pack, unpack
+from cdconf._tables.rows import conform, copy_rows, take_rows
+from cdconf._utils.threads import one_thread
+from cdconf._utils.types import Floats, Indices, Table
+
+
+@dataclass(frozen=True)
+class CrossFit:
+    fits: list[Any]
+    example: Table  # one pilot row, whose container and dtypes new rows are given
+
+    @classmethod
+    def learn(
+        cls, estimator: Any, X: Table, y: Floats, folds: Sequence[Indices], each: Callable[..., Any]
+    ) -> tuple["CrossFit", Floats]:
+        """Also each row's held-out prediction. `each` is a `map`, which may use threads."""
+
+        def fit_without(fold: int) -> tuple[Any, Floats]:
+            seen = np.delete(np.arange(len(y)), folds[fold])
+            with blame(f"fold {fold + 1} of {len(folds)} of the pilot rows"):
+                fitted = fit_clone(estimator, take_rows(X, seen), y[seen])
+                return fitted, predictions_of(fitted, take_rows(X, folds[fold]))
+
+        fits, parts = zip(*each(fit_without, range(len(folds))), strict=True)
+        held_out = np.empty(len(y))
+        held_out[np.concatenate(folds)] = np.concatenate(parts)
+        return cls(list(fits), take_rows(X, np.arange(1))), held_out
+
+    def predict(self, X: Table) -> Floats:
+        """The mean over the folds. Each gets a copy, which it may overwrite."""
+        X, parts = conform(X, self.example), []
+        with one_thread():
+            for fold, fitted in enumerate(self.fits):
+                with blame(f"new rows, as fitted for fold {fold + 1} of {len(self.fits)}"):
+                    parts.append(predictions_of(fitted, copy_rows(X)))
+        return np.asarray(np.mean(parts, axis=0))
+
+    def export(self) -> dict[str, Any]:
+        return {"fits": self.fits, "example": pack(self.example)}
+
+    @classmethod
+    def restore(cls, stored: dict[str, Any]) -> "CrossFit":
+        return cls(stored["fits"], unpack(stored["example"]))
