@@ -41,7 +41,7 @@ def main() -> None:
     add_release_argument(parser)
     parser.add_argument("--every", type=int, default=4, help="take every so many tuning tables")
     options = parser.parse_args()
-    warnings.simplefilter("ignore", UserWarning)  # of dates left as text, and of the t(1.2) grid
+    warnings.simplefilter("ignore", UserWarning)  # of wild cells, and of the t(1.2) job's grid
 
     def rows() -> Iterator[list[str]]:
         for name, job in _jobs(Versions(options.release), options.every).items():

@@ -22,6 +22,17 @@ def as_numbers(frame: pd.DataFrame, n: int) -> Floats:
     return np.ascontiguousarray(X[:, np.ptp(X[:n], axis=0) > 0])
 
 
+def with_dates_parsed(frame: pd.DataFrame) -> pd.DataFrame:
+    """The one conversion that `ConformalTabular`'s warning asks of a user."""
+    dates = {name: _dates(frame[name]) for name in frame.select_dtypes(exclude=["number", "bool"])}
+    whole = {name: each for name, each in dates.items() if each.count() == frame[name].count() > 0}
+    return frame.assign(**whole)
+
+
+def _dates(column: "pd.Series[Any]") -> "pd.Series[Any]":
+    return pd.to_datetime(column, errors="coerce", format="ISO8601", utc=True)
+
+
 def _parts(column: "pd.Series[Any]", n: int) -> Iterator[Any]:
     if pd.api.types.is_numeric_dtype(column):
         values = column.to_numpy(np.float64, na_value=np.nan)
@@ -31,8 +42,7 @@ def _parts(column: "pd.Series[Any]", n: int) -> Iterator[Any]:
             yield gaps
         return
     needed = LEAST_SHARE_READ * column[:n].count()
-    numbers = pd.to_numeric(column, errors="coerce")
-    dates = pd.to_datetime(column, errors="coerce", format="ISO8601", utc=True)
+    numbers, dates = pd.to_numeric(column, errors="coerce"), _dates(column)
     if numbers[:n].count() > needed:
         yield from _parts(numbers, n)
     elif dates[:n].count() > needed:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import pandas as pd
 from lightgbm import LGBMRegressor
 from sklearn.compose import make_column_transformer
 from sklearn.feature_extraction.text import TfidfVectorizer
@@ -16,25 +17,33 @@ from benchmarks.studies.splits import Split
 
 
 def pipelines_for(split: Split) -> dict[str, Pipeline]:
-    text = list(split.frame.select_dtypes(exclude=["number", "bool"]))
+    dates = list(split.frame.select_dtypes("datetimetz"))
+    text = list(split.frame.drop(columns=dates).select_dtypes(exclude=["number", "bool"]))
+    days = FunctionTransformer(_days)
     dummies = OneHotEncoder(
         handle_unknown="infrequent_if_exist",
         min_frequency=2,
         max_categories=MOST_LEVELS,
         sparse_output=False,
     )
-    for_trees = make_column_transformer((dummies, text), remainder="passthrough")
+    for_trees = make_column_transformer((dummies, text), (days, dates), remainder="passthrough")
     words = make_pipeline(FunctionTransformer(_joined), TfidfVectorizer(token_pattern=r"\w+"))
     numbers = make_pipeline(
         SimpleImputer(strategy="median", keep_empty_features=True), StandardScaler()
     )
-    for_ridge = make_column_transformer((words, text), remainder=numbers)
+    for_ridge = make_column_transformer(
+        (words, text), (make_pipeline(days, numbers), dates), remainder=numbers
+    )
     lightgbm = LGBMRegressor(min_child_samples=10, random_state=split.seed, n_jobs=1, verbose=-1)
     return {
         "CatBoost": make_pipeline(for_trees, catboost_for(split.n, split.seed)),
         "LightGBM": make_pipeline(for_trees, lightgbm),
         "TF-IDF": make_pipeline(for_ridge, RidgeCV([0.01, 0.1, 1, 10, 100, 1000])),
     }
+
+
+def _days(frame: Any) -> Any:
+    return (frame - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(days=1)
 
 
 def _joined(frame: Any) -> list[str]:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from benchmarks.studies.encoding import as_numbers
+from benchmarks.studies.encoding import as_numbers, with_dates_parsed
 from benchmarks.suite.tables import HELD_OUT_TABLES, load_frame
 from benchmarks.suite.workloads import LEVEL as LEVEL
 from cdconf._utils.types import Floats
@@ -24,7 +24,7 @@ class Grade(NamedTuple):
 
 @dataclass(frozen=True)
 class Split:
-    """`frame` and `frame_new` are the rows as they come. `X` and `X_new` are them as numbers."""
+    """`frame` and `frame_new` keep their text and gaps. `X` and `X_new` are numbers."""
 
     table: str
     n: int
@@ -38,16 +38,20 @@ class Split:
         return frame.iloc[rows].reset_index(drop=True), y[rows]
 
     @cached_property
+    def _frame(self) -> Any:
+        return with_dates_parsed(self._rows[0])
+
+    @cached_property
     def _numbers(self) -> Floats:
         return as_numbers(self._rows[0], self.n)
 
     @property
     def frame(self) -> Any:
-        return self._rows[0][: self.n]
+        return self._frame[: self.n]
 
     @property
     def frame_new(self) -> Any:
-        return self._rows[0][self.n :]
+        return self._frame[self.n :]
 
     @property
     def X(self) -> Floats:
