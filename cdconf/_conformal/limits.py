@@ -106,7 +106,8 @@ def _check_pair(limits: Any) -> tuple[float, float]:
     if not (
         isinstance(pair, tuple | list)
         and len(pair) == 2
-        and all(end is None or (isinstance(end, Real) and type(end) is not bool) for end in pair)
+        and all(end is None or isinstance(end, Real) for end in pair)
+        and not any(isinstance(end, bool) for end in pair)
     ):
         raise refusal("limits", allowed, limits)
     low = -math.inf if pair[0] is None else float(pair[0])

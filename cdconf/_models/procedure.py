@@ -123,9 +123,10 @@ class Procedure:
         if self.refitter.plans[0].method.scores_rounded:
             steps = min(self.calibration.n_training + 1, MOST_STEPS)
             levels += [Fraction(step, steps) for step in range(1, steps)]
+        belows = [Fraction(0), *levels[:-1]]
         sets, effort = self.sets(X, row_numbers, standing, dict.fromkeys(scores, levels))
         for own, score in zip(found, scores, strict=True):
-            for below, level, each in zip([0, *levels], levels, sets[score], strict=False):
+            for below, level, each in zip(belows, levels, sets[score], strict=True):
                 own[each.contains(responses) & (own <= float(1 - level))] = float(1 - below)
         return found, effort
 
