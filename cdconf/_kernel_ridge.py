@@ -15,7 +15,7 @@ from cdconf._models.kernel.factorization import Factorization
 from cdconf._models.kernel.refitter import KernelRefitter
 from cdconf._models.kernel.wild import warn_of_wild_cells
 from cdconf._tables.matrices import dense, matching_matrix, training_matrix
-from cdconf._utils.checks import check_magnitude, check_variation
+from cdconf._utils.checks import check_variation
 from cdconf._utils.memory import check_memory
 from cdconf._utils.types import Table
 
@@ -120,7 +120,6 @@ class ConformalKernelRidge(ConformalBase):
         kept = Factorization.bytes_kept(X.shape, candidates, len(targets))
         check_memory("Fitting this X as a dense table", 4 * kept)  # a second one, and scratch
         X = np.array(dense(X))
-        check_magnitude("X", X)
         check_variation("A column of X", X.min(axis=0), X.max(axis=0))
         refitter = KernelRefitter(X, [Plan.exact(target.y) for target in targets], candidates)
         self.kernel_, self.alpha_ = candidates.describe(refitter.plain_fits().plain_winner(0))

@@ -20,6 +20,7 @@ AlphaLike: TypeAlias = Literal["auto"] | float | Sequence[float] | Floats
 # response by that column, which adds far pieces to its set.
 AUTOMATIC_ALPHAS = 10 ** (np.arange(-6, 4) / 2)
 MOST_NONLINEAR_ROWS = 5_000
+MOST_VALUES_TO_FOCUS = 100_000
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Candidates:
     # The `Coding.width` that the "auto" kernels are written for. With None, no kernel follows the
     # width, and two-valued columns are scaled as any other.
     width: int | None = None
+    focus: tuple[float, float] | None = None  # a `FocusedSpectrum`'s strength and penalty
 
     @classmethod
     def check(
@@ -54,8 +56,12 @@ class Candidates:
             )
         return self
 
-    def __len__(self) -> int:
-        return len(self.kernels) * len(self.alphas)
+    def focus_at(self, shape: tuple[int, ...]) -> tuple[float, float] | None:
+        """For an encoded table. A large one can afford none."""
+        return self.focus if shape[1] * sum(shape) <= MOST_VALUES_TO_FOCUS else None
+
+    def count(self, shape: tuple[int, int]) -> int:
+        return len(self.kernels) * len(self.alphas) * (1 + shape[1] if self.focus_at(shape) else 1)
 
     @property
     def n_nonlinear(self) -> int:

@@ -8,7 +8,10 @@ from numpy.typing import NDArray
 
 from cdconf._models.kernel.coding import Coding
 from cdconf._models.kernel.scales import Scales, nearest_exponents
+from cdconf._models.kernel.wild import tame_ranges
 from cdconf._utils.types import Floats, Indices
+
+BEND = 8.0
 
 
 class TableCoder:
@@ -26,25 +29,56 @@ class TableCoder:
 
     def _coding(self, table: Floats) -> Coding:
         is_category = self._is_category
-        levels, fills = _Levels(table[:, is_category]), _fills(table[:, ~is_category])
+        numbers, levels = _Numbers(table[:, ~is_category]), _Levels(table[:, is_category])
 
         def unscaled(rows: Floats) -> Floats:
-            numbers = rows[:, ~is_category]
-            gaps = np.isnan(numbers)
-            dummies = levels.dummies(rows[:, is_category])
-            return np.hstack([np.where(gaps, fills, numbers), gaps, dummies])
+            parts = numbers.features(rows[:, ~is_category]), levels.dummies(rows[:, is_category])
+            return np.hstack([*parts, np.zeros((len(rows), 1))])  # so that one column is left
 
         matrix = unscaled(table)
         _, scale, width = Scales(matrix, standardize=True, dummies=True).of_training_rows()
         matrix = scale(matrix)
-        used = matrix.any(axis=0)
-        used[0] |= not used.any()
+        used = np.asarray(matrix.any(axis=0))
+        used[-1] = not used.any()
         key = hashlib.sha256(matrix[: len(self._values), used].tobytes() + repr(width).encode())
         return Coding(key.digest(), lambda rows: scale(unscaled(rows))[:, used], width)
 
 
+class _Numbers:
+    """Gaps and wild cells get the lower median and a flag.
+
+    A column of many values enters twice. Unless it has a negative one, the second is bent, like a
+    logarithm that takes zeros.
+    """
+
+    def __init__(self, numbers: Floats) -> None:
+        self._lows, self._highs = tame_ranges(
+            np.where(np.isnan(numbers), _medians(numbers), numbers)
+        )
+        ordered = np.sort(np.where(self._gaps(numbers), np.nan, numbers), axis=0)
+        medians = _medians(ordered)
+        counts = np.maximum(np.sum(~np.isnan(ordered), axis=0), 1)
+        offsets = ordered - medians
+        offsets -= np.nansum(offsets, axis=0) / counts
+        self._scales = 2.0 ** nearest_exponents(np.sqrt(np.nansum(offsets**2, axis=0) / counts))
+        self._has_many = np.sum(ordered[1:] > ordered[:-1], axis=0) > 1
+        self._is_signed = ordered[0] < 0
+        # Rounding lets test rows share a fill, but must not give a two-valued column a third.
+        rounded = np.round(2 * medians / self._scales) * self._scales / 2
+        self._fills = np.where(self._has_many, rounded, medians)
+
+    def features(self, numbers: Floats) -> Floats:
+        gaps = self._gaps(numbers)
+        filled = np.where(gaps, self._fills, numbers)
+        second = np.where(self._is_signed, filled, np.arcsinh(BEND * filled / self._scales))
+        return np.hstack([filled, second[:, self._has_many], gaps])
+
+    def _gaps(self, numbers: Floats) -> NDArray[np.bool_]:
+        return ~((self._lows <= numbers) & (numbers <= self._highs))
+
+
 class _Levels:
-    """The categories that enough rows share. Each column's others are pooled."""
+    """The categories that enough rows share get a dummy. A column's others are pooled, as zeros."""
 
     def __init__(self, labels: Floats) -> None:
         fewest = max(2, len(labels) // 100)
@@ -56,25 +90,15 @@ class _Levels:
         self._columns, self._labels = starts // len(labels), ordered.ravel()[starts]
 
     def dummies(self, labels: Floats) -> Floats:
-        matches = _comparable(labels)[:, self._columns] == self._labels
-        pooled = np.ones(labels.shape)
-        rows, levels = np.nonzero(matches)
-        pooled[rows, self._columns[levels]] = 0
-        return np.hstack([matches, pooled])
+        return np.asarray(_comparable(labels)[:, self._columns] == self._labels, dtype=np.float64)
 
 
 def _comparable(labels: Floats) -> Floats:
     return np.where(np.isnan(labels), np.inf, labels)
 
 
-def _fills(numbers: Floats) -> Floats:
-    """Lower medians, rounded to half a scale, unless that would give a column a third value."""
-    ordered, columns = np.sort(numbers, axis=0), np.arange(numbers.shape[1])
-    counts = np.maximum(np.sum(~np.isnan(ordered), axis=0), 1)
-    medians = np.nan_to_num(ordered[(counts - 1) // 2, columns])
-    offsets = ordered - medians
-    means = np.nansum(offsets, axis=0) / counts
-    deviations = np.sqrt(np.nansum((offsets - means) ** 2, axis=0) / counts)
-    steps = 2.0 ** (nearest_exponents(deviations) - 1)
-    many_values = np.sum(ordered[1:] > ordered[:-1], axis=0) > 1
-    return np.where(many_values, np.round(medians / steps) * steps, medians)
+def _medians(numbers: Floats) -> Floats:
+    """The lower ones, of the cells that are there; 0 if none is."""
+    places = np.maximum(np.sum(~np.isnan(numbers), axis=0) - 1, 0) // 2
+    medians = np.sort(numbers, axis=0)[places, np.arange(numbers.shape[1])]
+    return np.where(np.isnan(medians), 0, medians)

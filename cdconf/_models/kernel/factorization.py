@@ -7,7 +7,8 @@ import numpy as np
 from cdconf._models.centre import Centre
 from cdconf._models.kernel.candidates import Candidates
 from cdconf._models.kernel.coding import Coding
-from cdconf._models.kernel.kernels import Comparison, linear_factor
+from cdconf._models.kernel.focus import FocusedSpectrum
+from cdconf._models.kernel.kernels import Comparison, Kernel, linear_factor
 from cdconf._models.kernel.spectrum import KernelSpectrum, LinearSpectrum, Spectrum
 from cdconf._models.kernel.update import UpdatedSpectrum
 from cdconf._utils.checks import check_magnitude
@@ -58,7 +59,10 @@ class Factorization:
             self._reference = base.training
             self.spectra: list[Spectrum] = self._updated(base, moved)
         else:
-            self.spectra = self._decomposed(candidates.alphas)
+            square = self.comparison(self.training)
+            self.spectra = [self._decomposed(k, square, candidates.alphas) for k in self._kernels]
+        if focus := candidates.focus_at(self.training.shape):
+            self.spectra = [FocusedSpectrum(each, self.training, *focus) for each in self.spectra]
         self.log_determinants = np.concatenate([each.log_determinants() for each in self.spectra])
         self.diagonals = np.concatenate([each.diagonals() for each in self.spectra])
         self.errors = np.concatenate([each.errors for each in self.spectra])
@@ -70,7 +74,10 @@ class Factorization:
         n, p = shape
         n_linear = len(candidates.kernels) - candidates.n_nonlinear
         bases = candidates.n_nonlinear * n * n + n_linear * (n + p) * min(n, p)
-        return 8 * (bases + n * p + n * len(candidates) * (2 + 3 * n_targets))
+        per_candidate = n * (2 + 3 * n_targets)
+        if candidates.focus_at(shape):
+            per_candidate += 2 * n + p * n_targets
+        return 8 * (bases + n * p + candidates.count(shape) * per_candidate)
 
     def comparison(self, rows: Floats) -> Comparison:
         return Comparison(rows, self.training, self._reference)
@@ -88,21 +95,17 @@ class Factorization:
         coordinates, _ = self.spectra[kernel].project(rows, self.comparison(rows))
         return np.asarray(solution.mean + coordinates @ solution.solved[kernel][alpha])
 
-    def _decomposed(self, alphas: Floats) -> list[Spectrum]:
-        comparison = self.comparison(self.training)
-        return [
-            KernelSpectrum(kernel, comparison.matrix(kernel), alphas)
-            if (factor := linear_factor(kernel)) is None
-            else LinearSpectrum(factor, self.training, alphas)
-            for kernel in self._kernels
-        ]
+    def _decomposed(self, kernel: Kernel, square: Comparison, alphas: Floats) -> Spectrum:
+        if (factor := linear_factor(kernel)) is None:
+            return KernelSpectrum(kernel, square.matrix(kernel), alphas)
+        return LinearSpectrum(factor, self.training, alphas)
 
     def _updated(self, base: "Factorization", moved: Indices) -> list[Spectrum]:
         before, after = (each.comparison(each.training[moved]) for each in (base, self))
         return [
             UpdatedSpectrum(old, moved, after.matrix(kernel) - before.matrix(kernel))
-            if (factor := linear_factor(kernel)) is None
-            else LinearSpectrum(factor, self.training, old.alphas)
+            if isinstance(old, KernelSpectrum)
+            else self._decomposed(kernel, self.comparison(self.training), old.alphas)
             for kernel, old in zip(self._kernels, base.spectra, strict=True)
         ]
 
@@ -114,6 +117,7 @@ class Factorization:
         if (
             (width, training.shape) != (self._width, self.training.shape)
             or not all(isinstance(kernel, list) for kernel in self._kernels)
+            or isinstance(self.spectra[0], FocusedSpectrum)
             or self.errors.max() > WORST_ERROR_TO_UPDATE
         ):
             return None

@@ -35,11 +35,12 @@ class KernelRefitter(Refitter):
         self, X: Floats, plans: Sequence[Plan], candidates: Candidates, *, skip: bool = True
     ) -> None:
         self.X, self.plans, self.candidates, self.skip = X, plans, candidates, skip
-        values_per_row = sum(X.shape) + len(candidates)
-        self.chunk_rows = min(VALUES_PER_CHUNK // values_per_row + 1, MOST_ROWS_PER_CHUNK)
         self._coder = self._make_coder()
         self._own = self._coder.of_training_rows()
-        size = Factorization.bytes_kept(X.shape, candidates, len(plans))
+        shape = len(X), self._own.encode(X[:1]).shape[1]
+        values_per_row = sum(shape) + candidates.count(shape)
+        self.chunk_rows = min(VALUES_PER_CHUNK // values_per_row + 1, MOST_ROWS_PER_CHUNK)
+        size = Factorization.bytes_kept(shape, candidates, len(plans))
         self._cache = FactorizationCache(
             partial(Factorization, X, candidates, [plan.y for plan in plans]),
             self._own,

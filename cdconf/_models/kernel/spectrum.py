@@ -51,12 +51,12 @@ class Spectrum(ABC):
     def project(self, rows: Floats, comparison: Comparison) -> tuple[Floats, Floats]:
         """For each test row, U' k~, and the variance v at each alpha."""
 
-    def apply(self, coordinates: Floats, alphas: Indices) -> Floats:
-        """U' P U times each row, at the alpha whose number it has."""
+    def apply(self, coordinates: Floats, alphas: Indices, /) -> Floats:
+        """U' P k~ from each row of coordinates, at the alpha whose number it has."""
         return coordinates * self.inverses[alphas]
 
     def squared_influences(self, coordinates: Floats) -> Floats:
-        """The squared length of P k~, by test row and alpha."""
+        """The squared length of P k~, or a bound above it, by test row and alpha."""
         return coordinates**2 @ (self.inverses**2).T
 
     def log_determinants(self) -> Floats:

@@ -10,8 +10,18 @@ from cdconf._conformal.plan import Plan
 from cdconf._models.kernel.candidates import MOST_NONLINEAR_ROWS, Candidates
 from cdconf._models.kernel.coding import Coder
 from cdconf._models.kernel.encoding import TableCoder
+from cdconf._models.kernel.kernels import Term
 from cdconf._models.kernel.refitter import KernelRefitter
 from cdconf._utils.types import Floats
+
+CANDIDATES = Candidates(
+    names=["auto: table"],
+    kernels=[[Term(0.6, "linear"), Term(0.7, "matern", length=2.5)]],
+    alphas=10 ** (np.arange(-4, 3) / 2),
+    standardize=True,
+    width=1,
+    focus=(4.0, 3.0),
+)
 
 
 class TableRefitter(KernelRefitter):
@@ -22,7 +32,7 @@ class TableRefitter(KernelRefitter):
         values: Floats,
         is_category: NDArray[np.bool_],
         plans: Sequence[Plan],
-        candidates: Candidates | None = None,
+        candidates: Candidates = CANDIDATES,
     ) -> None:
         if len(values) > MOST_NONLINEAR_ROWS:
             raise ValueError(
@@ -30,9 +40,7 @@ class TableRefitter(KernelRefitter):
                 f"as its cost grows with their cube; got {len(values):,}. Use pilot='auto'."
             )
         self.is_category = np.asarray(is_category, dtype=bool)
-        super().__init__(
-            values, plans, candidates or Candidates.check("auto", "auto", True, values.shape)
-        )
+        super().__init__(values, plans, candidates)
 
     def _make_coder(self) -> Coder:
         return TableCoder(self.X, self.is_category)

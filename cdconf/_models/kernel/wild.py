@@ -13,26 +13,29 @@ LEAST_GAP = 4  # in ranges of the rest
 
 
 def warn_of_wild_cells(X: Floats, y: Floats, names: Sequence[str] | None) -> None:
-    """Names the wildest cell of y, and that of X."""
-    if len(y) < FEWEST_ROWS:
-        return
+    """Names the first wild cell of y, and that of X."""
     for table in (y[:, None], X):
-        ordered = np.sort(table, axis=0)
-        wildness = np.array([_wildness(-ordered[::-1]), _wildness(ordered)])
-        end, column = divmod(int(wildness.argmax()), table.shape[1])
-        if wildness[end, column] > 1:
-            row = int((np.argmin, np.argmax)[end](table[:, column]))
+        lows, highs = tame_ranges(table)
+        for row, column in np.argwhere((table < lows) | (table > highs))[:1]:
             label = column if names is None else repr(names[column])
             place = f"column {label} of X" if table is X else "y"
             warn(
                 f"The value {table[row, column]:g} in row {row} is {WILD} {place}, and can widen "
                 "every set. Correct it if it is a mistake or a code for missing, or use "
-                "ConformalTabular, which withstands wild cells."
+                "ConformalTabular with a pilot, which withstands wild cells."
             )
 
 
-def _wildness(ordered: Floats) -> Floats:
-    """By sorted column: the widest gap below its top cells, over the least that is wild.
+def tame_ranges(table: Floats) -> tuple[Floats, Floats]:
+    """By column, the ends beyond which its cells are wild."""
+    if len(table) < FEWEST_ROWS:
+        return np.full(table.shape[1], -np.inf), np.full(table.shape[1], np.inf)
+    ordered = np.sort(table, axis=0)
+    return -_highest_tame(-ordered[::-1]), _highest_tame(ordered)
+
+
+def _highest_tame(ordered: Floats) -> Floats:
+    """By sorted column: the middle of a wild gap below its top cells, or else where one would end.
 
     Those are a few cells, or up to a fifth if they hold one value, as a code does. A long tail has
     wide gaps by nature, so the bar rises with the length of the tail below the gap.
@@ -47,5 +50,6 @@ def _wildness(ordered: Floats) -> Floats:
     ranges = edges - ordered[n // 50 + 1]
     with np.errstate(all="ignore"):
         tails = (edges - middles) / (ordered[places * 3 // 4, columns] - middles)
-        bars = ranges * np.clip(np.nan_to_num(1.4 * tails), LEAST_GAP, 500)
-        return np.where(ranges > 0, gaps.max(axis=0) / bars, 0)
+    bars, widest = ranges * np.fmin(np.fmax(1.4 * tails, LEAST_GAP), 500), gaps.max(axis=0)
+    limits = np.where(widest > bars, edges + widest / 2, tops[-1] + bars)
+    return np.where(ranges > 0, limits, np.inf)

@@ -60,16 +60,22 @@ class Definition:
     """Of a fit on all the rows of X."""
 
     def __init__(self, X, kernel="auto", alpha="auto", standardize=True, target_transform="auto"):
-        self.target_transform, self.precisions, self.log_determinants = target_transform, [], []
-        for K in matrices(*(standardized(X, kernel) if standardize else (X, X.shape[1])), kernel):
-            for penalty in ALPHAS if alpha == "auto" else np.atleast_1d(alpha):
-                C = K + penalty * np.eye(len(X))
+        self.target_transform = target_transform
+        Z, width = standardized(X, kernel) if standardize else (X, X.shape[1])
+        self.invert(matrices(Z, width, kernel), ALPHAS if alpha == "auto" else np.atleast_1d(alpha))
+
+    def invert(self, kernel_matrices, alphas):
+        self.precisions, self.log_determinants = [], []
+        for K in kernel_matrices:
+            for penalty in alphas:
+                C = K + penalty * np.eye(len(K))
                 inverse = np.linalg.inv(C)
                 inverse = (inverse + inverse.T) / 2
                 sums = inverse.sum(axis=1)
                 self.precisions.append(inverse - np.outer(sums, sums) / sums.sum())
                 self.log_determinants.append(np.linalg.slogdet(C)[1] + np.log(sums.sum()))
         self.precisions = np.array(self.precisions)
+        self.log_determinants = np.array(self.log_determinants)
 
     def fit(self, y):
         """The winner, the transformed responses, and the residuals in the last row's units."""

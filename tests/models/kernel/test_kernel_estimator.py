@@ -127,7 +127,7 @@ def test_a_thread_that_is_told_to_stop_does():
 def test_a_pickle_keeps_its_answers_when_the_defaults_change(expected, monkeypatch):
     stored = pickle.dumps(ConformalKernelRidge().fit(X, y))
     monkeypatch.setattr(candidates, "AUTOMATIC_ALPHAS", np.array([5.0]))
-    monkeypatch.setattr(candidates, "automatic_kernels", lambda p: {"other": [Term(1.0, "laplace")]})
+    monkeypatch.setattr(candidates, "automatic_kernels", lambda p: {"odd": [Term(1.0, "laplace")]})
     np.testing.assert_array_equal(answers(pickle.loads(stored)), expected)
     assert not np.allclose(answers(ConformalKernelRidge().fit(X, y)), expected)
 
