@@ -4,7 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
-from helpers import assert_same_sets, regression
+from helpers import assert_same_sets, refitter_of, regression
 from kernel_oracle import assert_is_the_definition
 
 from cdconf import ConformalKernelRidge
@@ -49,17 +49,22 @@ def rare_columns(n=170):
 
 def test_an_update_is_the_full_factorization(monkeypatch):
     X, y, X_new = rare_columns()
-    decompose, calls, found = np.linalg.eigh, [], []
+    decompose, calls, found, fits = np.linalg.eigh, [], [], []
     monkeypatch.setattr(np.linalg, "eigh", lambda matrix: calls.append(1) or decompose(matrix))
     for most_moved, n_decompositions in [(factorization.MOST_MOVED, 2), (0, 8)]:
         monkeypatch.setattr(factorization, "MOST_MOVED", most_moved)
         calls.clear()
         model = ConformalKernelRidge().fit(X, y)
         found.append(model.predict_set(X_new, [0.5, 0.9, 0.99]))
+        refitter = refitter_of(model)
+        fits.append([refitter._cache[coding] for _, coding, _ in refitter._groups(X_new[1:3])])
         assert len(calls) == n_decompositions
         assert model.kernel_ != "auto: linear"
     for ours, theirs in zip(*found, strict=True):
         assert_same_sets(ours, theirs, atol=1e-9, rtol=1e-8)
+    for ours, theirs in zip(*fits, strict=True):  # the candidates that lose here, too
+        np.testing.assert_allclose(ours.log_determinants, theirs.log_determinants, atol=1e-7)
+        np.testing.assert_allclose(ours.diagonals, theirs.diagonals, rtol=1e-8)
 
 
 def test_an_update_keeps_a_copy_tied_with_its_original():
@@ -67,5 +72,5 @@ def test_an_update_keeps_a_copy_tied_with_its_original():
     assert_is_the_definition(X, y, X_new[3:], alpha=1e-3)
     for alpha in (1e-3, 1e-6):
         model = ConformalKernelRidge(alpha=alpha, target_transform=None).fit(X, y)
-        (residuals,), _ = model._procedure.refitter.residuals(X[:1], np.arange(1), 0, y[:1], y[:1])
-        assert abs(residuals[0] - residuals[-1]) < model._procedure.refitter.plans[0].tie / 10
+        (residuals,), _ = refitter_of(model).residuals(X[:1], np.arange(1), 0, y[:1], y[:1])
+        assert abs(residuals[0] - residuals[-1]) < refitter_of(model).plans[0].tie / 10
