@@ -2,6 +2,7 @@
 
 import argparse
 import itertools
+import math
 from collections.abc import Iterable
 
 
@@ -13,6 +14,11 @@ def add_only_argument(parser: argparse.ArgumentParser) -> None:
 
 def is_chosen(name: str, only: list[str]) -> bool:
     return any(text in name for text in only)
+
+
+def three_digits(value: float) -> str:
+    digits = 2 - math.floor(math.log10(value))
+    return f"{round(value, digits):,.{max(digits, 0)}f}"
 
 
 def print_table(header: list[str], rows: Iterable[list[str]]) -> None:

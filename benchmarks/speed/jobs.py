@@ -13,7 +13,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import cdconf
-from benchmarks.report import add_only_argument, is_chosen, print_table
+from benchmarks.report import add_only_argument, is_chosen, print_table, three_digits
 from benchmarks.speed.lasso_rivals import mapie_cv_plus
 from benchmarks.speed.timing import median_seconds, seconds_of
 from benchmarks.speed.versions import Prepare, Versions, add_release_argument
@@ -47,7 +47,7 @@ def main() -> None:
         for name, job in _jobs(Versions(options.release), options.every).items():
             if is_chosen(name, options.only):
                 rival, theirs, ours, note = job()
-                yield [name, rival, f"{theirs:.4g}", f"{ours:.4g}", f"{theirs / ours:,.2f}", note]
+                yield [name, rival, *map(three_digits, [theirs, ours, theirs / ours]), note]
 
     print_table(["job", "rival", "rival, s", "cdconf, s", "times as fast", ""], rows())
 

@@ -1,7 +1,6 @@
 """Times cdconf and its rivals in one run, after checking that their answers agree."""
 
 import argparse
-import math
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -10,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.report import print_table
+from benchmarks.report import print_table, three_digits
 from benchmarks.speed import lasso_rivals, ridge
 from benchmarks.speed.timing import median_seconds
 from benchmarks.suite import workloads
@@ -104,13 +103,8 @@ def _check_agreement(name: str, work: Workload, ours: Floats, theirs: Floats) ->
 
 
 def _cells(name: str, theirs: float, ours: float, gap: float | None) -> list[str]:
-    figures = map(_three_digits, [1e3 * theirs, 1e3 * ours, theirs / ours])
+    figures = map(three_digits, [1e3 * theirs, 1e3 * ours, theirs / ours])
     return [name, *figures, "another method" if gap is None else f"{gap:.0e}"]
-
-
-def _three_digits(value: float) -> str:
-    digits = 2 - math.floor(math.log10(value))
-    return f"{round(value, digits):,.{max(digits, 0)}f}"
 
 
 if __name__ == "__main__":

@@ -24,9 +24,11 @@ def as_numbers(frame: pd.DataFrame, n: int) -> Floats:
 
 def with_dates_parsed(frame: pd.DataFrame) -> pd.DataFrame:
     """The one conversion that `ConformalTabular`'s warning asks of a user."""
-    dates = {name: _dates(frame[name]) for name in frame.select_dtypes(exclude=["number", "bool"])}
-    whole = {name: each for name, each in dates.items() if each.count() == frame[name].count() > 0}
-    return frame.assign(**whole)
+    frame = frame.copy()
+    for name in frame.select_dtypes(exclude=["number", "bool"]):
+        if (dates := _dates(frame[name])).count() == frame[name].count() > 0:
+            frame[name] = dates
+    return frame
 
 
 def _dates(column: "pd.Series[Any]") -> "pd.Series[Any]":

@@ -31,9 +31,11 @@ def draw(means: pd.DataFrame, sets: Mapping[str, Collection[str]], path: Path) -
                 _draw_scores(axes, place + offset, own.score[own.n == n], colour)
             if axes is panels[0] and (means.method == method).any():
                 axes.plot([], [], "o", color=colour, label=label)
+        for place in range(1, len(SPLITS), 2):
+            axes.axvspan(place - 0.5, place + 0.5, color="0.95", zorder=-1)
         axes.axhline(1, color="black", linewidth=0.8, zorder=0)
         axes.set(title=f"{len(tables)} {title} tables", xlabel="Training rows", yscale="log")
-        axes.set(xlim=(-0.55, len(SPLITS) - 0.45), ylim=(LOWEST / 1.04, HIGHEST * 1.04))
+        axes.set(xlim=(-0.5, len(SPLITS) - 0.5), ylim=(LOWEST / 1.04, HIGHEST * 1.04))
         axes.set_xticks(range(len(SPLITS)), [f"{n:,}" for n in SPLITS])
         axes.set_yticks(TICKS, [f"{tick:g}" for tick in TICKS])
         axes.yaxis.set_minor_locator(NullLocator())
