@@ -2,6 +2,7 @@ import pytest
 from helpers import DATA
 from hypothesis import HealthCheck, settings
 
+from cdconf._models.pilot import likelihood, trees
 from cdconf.parity import SetupError
 from cdconf.parity._session import run_script
 
@@ -24,3 +25,12 @@ def working_r(request):
     except SetupError as error:
         stop = pytest.fail if request.config.getoption("--require-r") else pytest.skip
         stop(f"needs R: {error}")
+
+
+@pytest.fixture
+def hasty(monkeypatch):
+    """Learning that stops early. The guarantee and the algebra must hold whatever was learned."""
+    monkeypatch.setattr(trees, "TREES_A_TASK", 2)
+    monkeypatch.setattr(trees, "BAGGED_TASKS", 3)
+    monkeypatch.setattr(trees, "MOST_BOOSTED_TASKS", 1)
+    monkeypatch.setattr(likelihood, "STEPS", 3)

@@ -25,6 +25,7 @@ CATEGORIES = "text", "code", "mixed"
 EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
 CELLS_TO_TRY, NEARLY_ALL = 200, 0.9
 MARKS_OF_A_GAP = {"", "-", ".", "?", "n/a", "na", "nan", "none", "null"}
+PLAIN_NUMBER = re.compile(r"-?[0-9]{1,30}(\.[0-9]+)?")
 WRITTEN = {
     "numbers": re.compile(r"[-+]?[$€£]?(\d[\d,]*\.?\d*|\.\d+)([eE][-+]?\d+)?%?"),
     "dates": re.compile(r"(\d{4}([-/])\d\d?\2\d\d?|\d\d?([-/.])\d\d?\3\d{4})([ T]\d\d?:\d\d.*)?"),
@@ -60,8 +61,13 @@ def as_values(cells: Cells, kind: Kind) -> Floats:
     return np.array([math.nan if _is_gap(cell) else convert(cell) for cell in cells])
 
 
+def has_numerals(cells: Cells) -> bool:
+    """Whether some text is a number. `read_csv` gives numbers for a file of such rows alone."""
+    return any(isinstance(cell, str) and PLAIN_NUMBER.fullmatch(cell) for cell in set(cells))
+
+
 def written_as_text(cells: Cells) -> str | None:
-    """ "numbers" or "dates", if nearly all of the text reads as that."""
+    """What nearly all of the text reads as, if it is one of `WRITTEN`."""
     sample = cells[:: len(cells) // CELLS_TO_TRY + 1]
     texts = [str(cell).strip() for cell in sample if not _is_gap(cell)]
     texts = [text for text in texts if text.lower() not in MARKS_OF_A_GAP]
@@ -91,9 +97,11 @@ def _is_gap(cell: object) -> bool:
 
 
 def _hash(label: Any) -> float:
-    """The same in every process, and for equal numbers of any type. A float holds it exactly."""
+    """The same in every process, and for a number of any type or as text. It fits in a float."""
     if _is_gap(label):
         return math.nan
+    if isinstance(label, str) and PLAIN_NUMBER.fullmatch(label):
+        label = Decimal(label)
     if isinstance(label, Real | Decimal | np.bool_):
         label = int(label) if float(label).is_integer() else float(label)
     text = label if isinstance(label, bytes) else str(label).encode(errors="surrogatepass")

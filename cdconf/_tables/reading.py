@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from cdconf._tables.frames import boxed, columns_of, is_number, names_of, wrapped
-from cdconf._tables.kinds import CATEGORIES, EPOCH, Cells, Kind, as_values, kind_of, written_as_text
+from cdconf._tables.kinds import CATEGORIES, EPOCH, Cells, Kind, as_values, has_numerals, kind_of, written_as_text
 from cdconf._utils.checks import check_magnitude
 from cdconf._utils.types import Floats, Table
 from cdconf._utils.warn import warn
@@ -61,7 +61,7 @@ class Schema:
                 kind = "code" if kind == "number" else kind
             elif kind in CATEGORIES:
                 misread.setdefault(written_as_text(column.cells), []).append(name)
-            self.kinds.append(kind)
+            self.kinds.append("mixed" if kind == "text" and has_numerals(column.cells) else kind)
             self.utc_offsets.append(_utc_offset(column.zone))
             values.append(as_values(column.cells, kind))
         for content in CONVERSIONS.keys() & misread.keys():

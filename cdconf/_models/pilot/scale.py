@@ -18,7 +18,9 @@ FEATURES_SPREAD = 0.15  # of all the features' part together
 LEAST_SIZE = 1e-4  # of a residual, in spreads of the response
 OUTLYING = 6  # mean sizes
 WIDEST = 20  # no scale is further from the typical one than this factor, either way
-FOREST_SHARE, LEAF = 0.45, 8
+FOREST_SHARE, SHARE_SPREAD, LEAF = 0.45, 0.2, 8  # the prior of that share
+FREEDOM = 1  # of the features' t prior, under which one that matters is hardly shrunk
+INFORMATION = 1.4  # in a size, against an exponential one; a normal residual's has 1.75
 LEAN_SHARE = 0.5
 
 
@@ -30,6 +32,7 @@ class Scale:
     coefficients: Floats  # of the signs, the features and a constant
     forest: Forest
     forest_mean: float
+    forest_share: float
     lean: float  # the middle of the residuals' tails, in scales
 
     @classmethod
@@ -53,31 +56,37 @@ class Scale:
         options = {"min_samples_leaf": LEAF, "max_features": 0.4}
         grown = bag(_columns(signs, features), ratios, units, seeds, crew, **options)
         mean = float(ratios.mean())
-        scales = typical * _mixed(linear, grown.held_out / mean)
+        told, found = grown.held_out / mean - 1, ratios / mean - 1
+        pull = found.var() / SHARE_SPREAD**2 + LEAST_SIZE
+        share = float(np.clip((told @ found + pull * FOREST_SHARE) / (told @ told + pull), 0, 0.9))
+        scales = typical * _mixed(linear, share * told)
         tails = np.quantile(residuals / scales, [0.05, 0.1, 0.9, 0.95])
-        return cls(typical, coefficients, grown.forest, mean, LEAN_SHARE * float(tails.mean()))
+        return cls(typical, coefficients, grown.forest, mean, share, LEAN_SHARE * float(tails.mean()))
 
     @property
     def least(self) -> float:
         return self.typical / WIDEST
 
     def __call__(self, signs: Floats, features: Singles) -> Floats:
-        ratios = self.forest.votes(_columns(signs, features))[0] / self.forest_mean
-        return self.typical * _mixed(_linear(self.coefficients, signs, features), ratios)
+        told = self.forest.votes(_columns(signs, features))[0] / self.forest_mean - 1
+        linear = _linear(self.coefficients, signs, features)
+        return self.typical * _mixed(linear, self.forest_share * told)
 
 
 def _regress(sizes: Floats, signs: Floats, features: Singles) -> Floats:
-    """Fisher scoring, for exponentially distributed sizes."""
+    """Fisher scoring, for sizes from a gamma distribution."""
     design = np.column_stack([signs, features, np.ones(len(signs))])
     centres = np.append(design[:, :-1].mean(axis=0), 0)
     design -= centres
     spread = FEATURES_SPREAD / max(float(features.var(axis=0).sum()), 1) ** 0.5
     precisions = np.concatenate([PRIOR_SPREADS, np.full(features.shape[1], spread), [10]]) ** -2
     prior = np.append(PRIOR_MEANS, np.zeros(features.shape[1] + 1))
-    step, found = np.linalg.inv(design.T @ design + np.diag(precisions)), prior.copy()
+    gram, found, own = INFORMATION * design.T @ design, prior.copy(), slice(len(PRIOR_MEANS), -1)
     for _ in range(8):
         excess = np.minimum(sizes / _bounded_exp(design @ found), 2 * OUTLYING) - 1
-        found += step @ (excess @ design - precisions * (found - prior))
+        gradient = INFORMATION * excess @ design - precisions * (found - prior)
+        found += np.linalg.solve(gram + np.diag(precisions), gradient)
+        precisions[own] = 1 / (spread**2 + found[own] ** 2 / FREEDOM)
     found[-1] -= centres @ found
     return found
 
@@ -90,8 +99,8 @@ def _bounded_exp(logarithms: Floats) -> Floats:
     return np.asarray(np.exp(np.clip(logarithms, -np.log(WIDEST), np.log(WIDEST))))
 
 
-def _mixed(linear: Floats, ratios: Floats) -> Floats:
-    return np.maximum(linear * (1 + FOREST_SHARE * (ratios - 1)), 1 / WIDEST)
+def _mixed(linear: Floats, excess: Floats) -> Floats:
+    return np.maximum(linear * (1 + excess), 1 / WIDEST)
 
 
 def _columns(signs: Floats, features: Singles) -> Singles:

@@ -1,0 +1,196 @@
+"""The guarantee, exactly: the test row changes places with each peer in turn.
+
+Nothing learned has seen a peer, so every turn must rank the very same residuals.
+"""
+
+import numpy as np
+import pandas as pd
+import pytest
+from pilot_tables import penguins
+from sklearn.base import clone
+from sklearn.compose import make_column_transformer
+from sklearn.ensemble import ExtraTreesRegressor
+from sklearn.impute import SimpleImputer
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import OneHotEncoder
+
+from cdconf import ConformalTabular
+from cdconf._models.pilot import learning
+from cdconf._tables.features import Features
+from cdconf._tables.reading import Schema
+
+pytestmark = [
+    pytest.mark.usefixtures("hasty"),
+    pytest.mark.filterwarnings("ignore:.*(the whole line|no upper end|look copied)"),
+]
+LEVELS = np.array([0.3, 0.5, 0.7, 0.8, 0.9])
+SIDES = ["both", "upper", "lower", "equal_tails"]
+SLOW = pytest.mark.slow
+
+
+def peers_of(model, X, y, **given):
+    return np.setdiff1d(
+        np.arange(len(y) - 1), fit(model, X, y, np.arange(len(y)), given).pilot_rows_
+    )
+
+
+def fit(model, X, y, order, given):
+    rows = order[:-1]
+    return clone(model).fit(X.iloc[rows], y[rows], **{k: v[rows] for k, v in given.items()})
+
+
+def residuals_of(model, X, y):
+    procedure = model._procedure
+    target = procedure.stretches.targets_of(y)[0]
+    t = procedure.stretches.transforms[target](y)
+    found = np.sort(procedure.refitter.residuals(model._test_rows(X), [0], target, t, t)[0][0])
+    return found if len(model.pilot_rows_) else found / np.abs(found).max()  # its unit is the row's
+
+
+def assert_exchangeable(model, X, y, **given):
+    """The last row is the test row. It changes places with the peers of its stratum."""
+    peers = peers_of(model, X, y, **given)
+    if "strata" in given:
+        peers = peers[given["strata"][peers] == given["strata"][-1]]
+    covered, residuals, ranked = [], [], [*peers, len(y) - 1]
+    for peer in ranked:
+        order = np.arange(len(y))
+        order[[peer, -1]] = order[[-1, peer]]
+        fitted, row = fit(model, X, y, order, given), X.iloc[[peer]]
+        own = {name: values[[peer]] for name, values in given.items()}
+        sets = [fitted.predict_set(row, LEVELS, side=side, **own) for side in SIDES]
+        covered.append([[each.contains(y[peer])[0] for each in by_level] for by_level in sets])
+        residuals.append(residuals_of(fitted, row, y[[peer]]))
+    np.testing.assert_allclose(residuals, [residuals[0]] * len(ranked), rtol=1e-7, atol=1e-6)
+    weights = given.get("shift_weight", np.ones(len(y)))[ranked]
+    shares = np.average(covered, axis=0, weights=weights)
+    assert (shares >= LEVELS - 1e-12).all(), shares
+    return shares
+
+
+def with_peers(n_peers, n, **options):
+    return ConformalTabular(pilot=1 - n_peers / n, **options)
+
+
+def test_without_ties_coverage_is_exactly_the_level():
+    shares = assert_exchangeable(with_peers(9, 79), *penguins(80))
+    np.testing.assert_allclose(shares[:3], [LEVELS] * 3)
+
+
+@SLOW
+@pytest.mark.parametrize("n", [20, 160])
+def test_the_default_with_and_without_a_pilot(n):
+    X, y = penguins(n)
+    assert len(peers_of(ConformalTabular(), X, y)) == {20: 19, 160: 39}[n]
+    assert_exchangeable(ConformalTabular(), X, y)
+
+
+@SLOW
+@pytest.mark.parametrize(("pilot", "n"), [(0, 24), (0.8, 100)])
+@pytest.mark.parametrize("names", [["strata"], ["shift_weight"], ["strata", "shift_weight"]])
+def test_strata_and_weights(pilot, n, names):
+    X, y = penguins(n)
+    given = {"strata": np.arange(n) % 4 == 3, "shift_weight": 1.0 + np.arange(n) % 3}
+    assert_exchangeable(ConformalTabular(pilot=pilot), X, y, **{k: given[k] for k in names})
+
+
+@SLOW
+def test_several_regions(monkeypatch):
+    monkeypatch.setattr(learning, "MOST_ROWS_A_REGION", 25)
+    X, y = penguins(120)
+    model = with_peers(19, 119)
+    assert len(clone(model).fit(X[:-1], y[:-1])._procedure.refitter._regions) > 3
+    assert_exchangeable(model, X, y)
+
+
+@SLOW
+@pytest.mark.parametrize(("n_peers", "n"), [(9, 60), (19, 20)])
+@pytest.mark.parametrize("value", [-50, 1e7])
+def test_one_negative_or_wild_response(n_peers, n, value):
+    X, y = penguins(n)
+    y[-1] = value
+    assert_exchangeable(with_peers(n_peers, n - 1), X, y)
+
+
+@SLOW
+@pytest.mark.parametrize("n_distinct", [1, 2, 7])
+@pytest.mark.parametrize("noise", [0, 1])
+def test_exact_copies(n_distinct, noise):
+    X, y = penguins(n_distinct)
+    rows = np.arange(70) % n_distinct
+    y = y[rows] + noise * 100.0 * (np.arange(70) // n_distinct % 2)
+    assert_exchangeable(with_peers(19, 69), X.iloc[rows], y)
+
+
+def own_pipeline():
+    numbers = SimpleImputer(), ["bill_depth_mm", "flipper_length_mm"]
+    text = OneHotEncoder(handle_unknown="ignore", sparse_output=False), ["species", "nest"]
+    return make_pipeline(make_column_transformer(numbers, text), ExtraTreesRegressor(3))
+
+
+@SLOW
+def test_an_estimator():
+    assert_exchangeable(with_peers(9, 59, estimator=own_pipeline()), *penguins(60))
+
+
+@SLOW
+@pytest.mark.parametrize(("pilot", "n_groups"), [(0.7, 31), (0, 10)])
+def test_whole_groups_change_places(pilot, n_groups):
+    """Groups differ in size. Each one's rows are shuffled so that its envoy is the same row."""
+    rng = np.random.default_rng(0)
+    groups = np.repeat(np.arange(n_groups), rng.integers(1, 5, n_groups))
+    X, y = penguins(len(groups))
+    X, y = X.assign(subject=groups.astype(str).astype(object) + "s"), y + rng.random(len(y))
+    members = [np.flatnonzero(groups == group) for group in range(n_groups)]
+    model = ConformalTabular(own_pipeline() if pilot else None, pilot=pilot)
+
+    def fit_groups(some):
+        rows = np.concatenate(some)
+        return clone(model).fit(X.iloc[rows], y[rows], groups=groups[rows]), rows
+
+    def peers_in(fitted, some):
+        """The place in its group of each peer, by the group's place."""
+        ranked = fitted._procedure.refitter.plans[0].y
+        t = fitted._procedure.stretches.transforms[0](y)
+        return {
+            k: i for k, rows in enumerate(some) for i, row in enumerate(rows) if t[row] in ranked
+        }
+
+    first, rows = fit_groups(members[:-1])
+    envoys = {k: members[k][i] for k, i in peers_in(first, members[:-1]).items()}
+    envoys[n_groups - 1] = members[-1][0]
+    assert len(envoys) == 10
+    assert not set(groups[rows[first.pilot_rows_]]) & set(envoys)
+    covered, residuals = [], []
+    for place, row in envoys.items():
+        some = members[:-1]
+        if place < len(some):
+            some[place] = members[-1]
+            some[place] = np.roll(members[-1], peers_in(fit_groups(some)[0], some)[place])
+        fitted = fit_groups(some)[0]
+        covered.append([s.contains(y[row])[0] for s in fitted.predict_set(X.iloc[[row]], LEVELS)])
+        residuals.append(residuals_of(fitted, X.iloc[[row]], y[[row]]))
+    np.testing.assert_allclose(residuals, [residuals[0]] * 10, atol=1e-6)
+    np.testing.assert_allclose(np.mean(covered, axis=0), LEVELS)
+
+
+def test_a_median_over_the_peers_too_is_caught(monkeypatch):
+    read, learn, everything = Schema.of, Features.learn, []
+
+    def remembering(X, **options):
+        schema, values = read(X, **options)
+        everything.append(values)
+        return schema, values
+
+    def leaking(values, schema, units):
+        features = learn(values, schema, units)
+        place = np.flatnonzero(features.numbers == X.columns.get_loc("bill_depth_mm"))
+        features.summaries[0, place] = np.nanmedian(everything[-1][:, features.numbers[place]])
+        return features
+
+    monkeypatch.setattr(Schema, "of", remembering)
+    monkeypatch.setattr(Features, "learn", leaking)
+    X, y = penguins(40)
+    X = X.assign(bill_depth_mm=X["bill_depth_mm"] + pd.Series(np.arange(40) / 1000))
+    with pytest.raises(AssertionError, match="Not equal to tolerance"):
+        assert_exchangeable(with_peers(9, 39), X, y)
