@@ -21,7 +21,14 @@ from sklearn.linear_model import LinearRegression, Ridge
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.tree import DecisionTreeRegressor, ExtraTreeRegressor
 
-from cdconf import ConformalKernelRidge, ConformalLasso, ConformalRegressor, Grid, RangeGrid
+from cdconf import (
+    ConformalKernelRidge,
+    ConformalLasso,
+    ConformalRegressor,
+    ConformalTabular,
+    Grid,
+    RangeGrid,
+)
 from cdconf._conformal.discretization import Discretization
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -126,13 +133,19 @@ def bagging(rng, y, given):
     )
 
 
-CASES = {
-    lasso: 40,
-    ridge: 40,
-    kernel: 20,
-    regressor: 10,
-    bagging: 5,
-}  # the first of each is not slow
+def tabular(rng, y, given):
+    estimator = pick(rng, None, None, LinearRegression(), LastRowsMean())
+    return ConformalTabular(
+        estimator,
+        pilot=pick(rng, "auto", "auto", 0.5),
+        target_transform=draw_transform(rng, y),
+        limits=pick(rng, "auto", "auto", None, (y.min(), None), (None, y.max())),
+        random_state=int(rng.integers(100)),
+    )
+
+
+# Only the first case of each runs with the quick tests.
+CASES = {lasso: 40, ridge: 40, kernel: 20, regressor: 10, bagging: 5, tabular: 8}
 FACTOR = int(os.environ.get("CDCONF_GUARANTEE_FACTOR", "1"))
 
 
@@ -141,14 +154,26 @@ def draw_standing(rng, n_rows):
     return {name: values for name, values in given.items() if rng.random() < 0.25}
 
 
-def fit_or_skip(model, X, y, given):
+def fit_or_skip(model, X, y, given, rows):
     """A model that refuses a table states no bound."""
     try:
-        return clone(model).fit(X, y, **given)
+        return clone(model).fit(X[rows], y[rows], **{k: v[rows] for k, v in given.items()})
     except ValueError as error:
         if any(words in str(error) for words in REFUSALS):
             pytest.skip(str(error)[:50])
         raise
+
+
+def turns(model, X, y, given):
+    """Each test row, with its training rows. A pilot stays in place, so the last row is swapped."""
+    rows, last = np.arange(len(y)), len(y) - 1
+    if isinstance(model, ConformalTabular):
+        pilot = fit_or_skip(model, X, y, given, rows[:last]).pilot_rows_
+        if len(pilot):
+            strata = given.get("strata", np.zeros(len(y)))
+            ranked = np.setdiff1d(rows[strata == strata[last]], pilot)
+            return {row: np.where(rows == row, last, rows)[:last] for row in ranked}
+    return {row: np.delete(rows, row) for row in rows}
 
 
 def give_rows_their_draws(monkeypatch, draws):
@@ -178,11 +203,10 @@ def test_leaving_each_row_out_covers_the_stated_bound(draw, seed, monkeypatch):
     own_draws, draws = rng.random(n_rows), np.empty(n_rows)
     give_rows_their_draws(monkeypatch, draws)
 
-    surplus = np.empty((2, len(LEVELS), n_rows))  # by sets, then by p-values
-    for row in range(n_rows):
-        rest = np.arange(n_rows) != row
+    surplus = np.zeros((2, len(LEVELS), n_rows))  # by sets, then by p-values
+    for row, rest in turns(model, X, y, given).items():
         draws[:] = np.append(own_draws[rest], own_draws[row])
-        fitted = fit_or_skip(model, X[rest], y[rest], {k: v[rest] for k, v in given.items()})
+        fitted = fit_or_skip(model, X, y, given, rest)
         own = {name: values[[row]] for name, values in given.items()} | {"side": side}
         in_sets = [each.contains(y[row])[0] for each in fitted.predict_set(X[[row]], LEVELS, **own)]
         by_p_value = fitted.predict_pvalue(X[[row]], y[[row]], **own) > 1 - LEVELS + 1e-12
