@@ -82,6 +82,8 @@ def test_auto_is_the_definition(n_negative, extras):
 )
 def test_leaving_each_row_out_covers_the_level(n_negative, transform, extras):
     X, y, given = table(n_negative, extras, seed=1)
+    y = 2 * X[:, 0] + y - 1.5
+    y -= np.sort(y)[n_negative - 1] + 1e-3  # the last negative row is then an ordinary one
     covered = np.zeros((len(SCORES), len(LEVELS), N))
     for row in range(N):
         rest = np.arange(N) != row
