@@ -76,7 +76,8 @@ class Calibration:
 
     def among(self, peers: Indices) -> "Calibration":
         """With only these rows to rank among. The model gives their residuals, in this order."""
-        strata, weights = (None if v is None else v[peers] for v in (self.strata, self.weights))
+        strata = None if self.strata is None else self.strata[peers]
+        weights = None if self.weights is None else self.weights[peers]
         return Calibration(len(peers), self.labels, strata, weights, len(peers) < self.n_training)
 
     @property

@@ -103,7 +103,8 @@ def _hash(label: Any) -> float:
     if isinstance(label, str) and PLAIN_NUMBER.fullmatch(label):
         label = Decimal(label)
     if isinstance(label, Real | Decimal | np.bool_):
-        label = int(label) if float(label).is_integer() else float(label)
+        number: Any = label
+        label = int(number) if float(number).is_integer() else float(number)
     text = label if isinstance(label, bytes) else str(label).encode(errors="surrogatepass")
     return float(int.from_bytes(hashlib.blake2b(text, digest_size=6).digest()))
 

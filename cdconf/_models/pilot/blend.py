@@ -39,7 +39,7 @@ class Blend:
         return self
 
     def __call__(self, predictions: Floats) -> Floats:
-        return predictions @ self.weights + self.intercept
+        return np.asarray(predictions @ self.weights + self.intercept)
 
     def disagreements(self, predictions: Floats) -> Floats:
         shares = self.weights / (self.weights.sum() or 1)

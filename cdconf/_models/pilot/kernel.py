@@ -53,7 +53,7 @@ class Kernel:
             with_waves(features, self.n_ranked) * self.slopes,
             np.column_stack([rows.labels, own]),
             np.exp(hints @ self.noise_terms) + LEAST_NOISE,
-            WILD_NOISE * rows.is_wild,
+            extra_noise(rows),
         )
 
     def between(self, first: Points, second: Points) -> Floats:
@@ -81,6 +81,10 @@ class Kernel:
         matrix *= self.amplitudes[0] * distances + self.amplitudes.sum()
         matrix += 1
         return matrix
+
+
+def extra_noise(rows: Encoded) -> Floats:
+    return np.where(rows.is_wild, WILD_NOISE, 0.0)
 
 
 def with_waves(features: Floats, n_ranked: int) -> Floats:

@@ -85,7 +85,7 @@ def learn(
     evidence = Evidence(kernel, Regions.learn(points.near, most_rows), points, tame[first])
     process = Process(evidence, crew)
 
-    kept, belief = process.held_out(groups)
+    kept, belief = process.held_out()
     learners = [belief.means, bagged.held_out[kept], boosted.held_out[kept]]
     if pilot.given is not None:
         learners.append(standard.of_predictions(pilot.given[kept]))

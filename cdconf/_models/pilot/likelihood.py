@@ -16,9 +16,9 @@ from cdconf._models.pilot.crew import Crew
 from cdconf._models.pilot.kernel import (
     HALF_PERIODS,
     LEAST_NOISE,
-    WILD_NOISE,
     Kernel,
     distances_between,
+    extra_noise,
     with_waves,
 )
 from cdconf._models.pilot.regions import Regions
@@ -139,7 +139,7 @@ def learn_kernel(
             with_waves(rows.dense[some] - prior.centres, features.n_ranked).astype(np.float32),
             [np.flatnonzero(column[:, None] == column) for column in labels[some].T],
             hints[some],
-            WILD_NOISE * rows.is_wild[some],
+            extra_noise(rows)[some],
             t[some].astype(np.float32),
         )
 
@@ -171,7 +171,8 @@ def _descend(
                     return np.nan, prior.means
 
         losses, gradients = zip(*crew.map(loss, blocks, share=0.1 / steps), strict=True)
-        value, gradient = sum(losses) + parts @ parts / 2, sum(gradients) @ prior.loadings + parts
+        value = float(sum(losses) + parts @ parts / 2)
+        gradient = sum(gradients) @ prior.loadings + parts
         if not np.isfinite(value + gradient.sum()):  # too far for float32: a wall, to turn back at
             return least + 100, 100 * (parts - best)
         if value < least:

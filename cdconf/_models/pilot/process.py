@@ -60,7 +60,7 @@ class Process:
         root = inverse_root(self.kernel.among(points))
         return Fit(rows, points, root, root @ self.evidence.t[rows])
 
-    def held_out(self, groups: Indices | None) -> tuple[Indices, Belief]:
+    def held_out(self) -> tuple[Indices, Belief]:
         """The rows that take part, and each one's prediction without it, or without its group."""
         rows = np.sort(np.concatenate([fit.rows for fit in self._fits.values()]))
         residuals, variances = np.empty((2, len(self.evidence.t)))
@@ -68,8 +68,9 @@ class Process:
             duals = fit.whitened @ fit.inverse_root
             variances[fit.rows] = 1 / np.einsum("ij,ij->j", fit.inverse_root, fit.inverse_root)
             residuals[fit.rows] = duals * variances[fit.rows]
-            for group in () if groups is None else np.unique(groups[fit.rows]):
-                own = np.flatnonzero(groups[fit.rows] == group)
+            labels = fit.points.labels[:, -1]
+            for group in np.unique(labels[~np.isnan(labels)]):
+                own = np.flatnonzero(labels == group)
                 covariance = np.linalg.inv(fit.inverse_root[:, own].T @ fit.inverse_root[:, own])
                 residuals[fit.rows[own]] = covariance @ duals[own]
                 variances[fit.rows[own]] = covariance.diagonal()

@@ -19,8 +19,8 @@ LEAST_SIZE = 1e-4  # of a residual, in spreads of the response
 OUTLYING = 6  # mean sizes
 WIDEST = 20  # no scale is further from the typical one than this factor, either way
 FOREST_SHARE, SHARE_SPREAD, LEAF = 0.45, 0.2, 8  # the prior of that share
-FREEDOM = 1  # of the features' t prior, under which one that matters is hardly shrunk
-INFORMATION = 1.4  # in a size, against an exponential one; a normal residual's has 1.75
+FREEDOM = 2  # of the features' t prior, under which one that matters is hardly shrunk
+INFORMATION = 1.2  # in a size, against an exponential one; a normal residual's has 1.75
 LEAN_SHARE = 0.5
 
 

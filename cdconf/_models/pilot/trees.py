@@ -48,7 +48,7 @@ def bag(
         return trees, sums
 
     trees, parts = zip(*crew.map(task, _states(seeds, BAGGED_TASKS), share=0.12), strict=True)
-    counts, sums, squares = sum(parts)
+    counts, sums, squares = np.sum(parts, axis=0)
     means = sums / np.maximum(counts, 1)
     spreads = np.sqrt(np.maximum(squares / np.maximum(counts, 1) - means**2, 0))
     return Grown(Forest.of([tree for some in trees for tree in some]), means, spreads)

@@ -85,7 +85,7 @@ def test_held_out_predictions_leave_out_whole_groups(size):
     expected = [
         predict_from(matrix, t, np.flatnonzero(groups != g), i) for i, g in enumerate(groups)
     ]
-    np.testing.assert_allclose(process.held_out(groups)[1].means, expected, atol=1e-8)
+    np.testing.assert_allclose(process.held_out()[1].means, expected, atol=1e-8)
     assert (process.kernel.effects[-1] > 0) == (size > 1)
 
 
