@@ -10,7 +10,7 @@ from cdconf._conformal.calibration import Calibration
 from cdconf._conformal.plan import Plan
 from cdconf._conformal.transforms import Target
 from cdconf._models.copies import warn_of_copies
-from cdconf._models.kernel.candidates import AlphaLike, Candidates, KernelLike
+from cdconf._models.kernel.candidates import MOST_NONLINEAR_ROWS, AlphaLike, Candidates, KernelLike
 from cdconf._models.kernel.factorization import Factorization
 from cdconf._models.kernel.refitter import KernelRefitter
 from cdconf._models.kernel.wild import warn_of_wild_cells
@@ -125,7 +125,8 @@ class ConformalKernelRidge(ConformalBase):
         self.kernel_, self.alpha_ = candidates.describe(refitter.plain_fits().plain_winner(0))
         y = targets[0].transform.inverse(targets[0].y)
         warn_of_wild_cells(X, y, getattr(self, "feature_names_in_", None))
-        warn_of_copies(X, y)
+        if len(X) <= MOST_NONLINEAR_ROWS:  # a linear fit on more cannot follow single rows
+            warn_of_copies(X, y)
         return refitter
 
     def __sklearn_tags__(self) -> Any:

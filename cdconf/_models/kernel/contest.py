@@ -129,6 +129,8 @@ class Contest:
         for kernel in np.unique(kernels):
             own, spectrum = kernels == kernel, spectra[kernel]
             solved = spectrum.apply(self._coordinates[kernel][rows[own]], alphas[own])
+            if own.all():  # which spares a copy
+                return np.asarray(solved @ spectrum.basis.T)
             influences[own] = solved @ spectrum.basis.T
         return influences
 

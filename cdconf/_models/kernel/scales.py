@@ -59,6 +59,8 @@ class Scales:
     def _codes(self, deviations: Floats, n_high: Floats, n_rows: int) -> Indices:
         """By refit. `n_high` is NaN where the test row brings a third value."""
         exponents = nearest_exponents(deviations * self._standardize)
+        if len(self._pairs) == 0:
+            return np.column_stack([exponents, np.zeros(len(exponents), dtype=np.intp)])
         idle = (np.minimum(n_high, n_rows - n_high) <= 1) | (self._lows == self._highs)
         dummy = ~idle & ~np.isnan(n_high)
         exponents[:, self._pairs] = np.select(

@@ -16,7 +16,9 @@ def warn_of_wild_cells(X: Floats, y: Floats, names: Sequence[str] | None) -> Non
     """Names the first wild cell of y, and that of X."""
     for table in (y[:, None], X):
         lows, highs = tame_ranges(table)
-        for row, column in np.argwhere((table < lows) | (table > highs))[:1]:
+        is_wild = (table < lows) | (table > highs)
+        if is_wild.any():
+            row, column = divmod(int(is_wild.argmax()), table.shape[1])
             label = column if names is None else repr(names[column])
             place = f"column {label} of X" if table is X else "y"
             warn(
@@ -30,7 +32,7 @@ def tame_ranges(table: Floats) -> tuple[Floats, Floats]:
     """By column, the ends beyond which its cells are wild."""
     if len(table) < FEWEST_ROWS:
         return np.full(table.shape[1], -np.inf), np.full(table.shape[1], np.inf)
-    ordered = np.sort(table, axis=0)
+    ordered = np.sort(np.asfortranarray(table), axis=0)
     return -_highest_tame(-ordered[::-1]), _highest_tame(ordered)
 
 
