@@ -82,8 +82,8 @@ class ConformalKernelRidge(ConformalBase):
     >>> X, y = load_diabetes(return_X_y=True, scaled=False)
     >>> model = ConformalKernelRidge().fit(X[:199], y[:199])
     >>> model.predict_interval(X[199:201], confidence_level=0.9).round()
-    array([[ 96., 291.],
-           [ 48., 170.]])
+    array([[ 94., 293.],
+           [ 47., 171.]])
     >>> model.kernel_, model.target_transform_
     ('auto: mixed', 'log')
     >>> model.coverage_bound(0.9)

@@ -172,7 +172,7 @@ def test_a_long_table_needs_the_linear_kernel():
 
 def test_a_table_too_large_to_be_dense_is_refused():
     with pytest.raises(MemoryError, match="as a dense table"):
-        ConformalKernelRidge().fit(sparse.csr_array((5000, 10**8)), np.arange(5000))
+        ConformalKernelRidge().fit(sparse.csr_array((5000, 5_000_000)), np.arange(5000))
 
 
 @pytest.mark.parametrize(
