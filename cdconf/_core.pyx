@@ -11,6 +11,7 @@ import numpy as np
 from cdconf._conformal.quantile cimport Peers
 from cdconf._conformal.rule cimport Cells, SetBuilder
 from cdconf._conformal.search cimport search_beyond_grid
+from cdconf._conformal.union cimport mark, roll_back
 from cdconf._utils.runtime cimport clear, copy
 
 include "_models/lasso/objective/columns.pxi"
@@ -28,13 +29,18 @@ include "_models/lasso/descent/newton.pxi"
 include "_models/lasso/screening/byte_columns.pxi"
 include "_models/lasso/screening/watch_list.pxi"
 include "_models/lasso/screening/screen.pxi"
+include "_models/lasso/screening/gauge.pxi"
+include "_models/lasso/screening/audit.pxi"
+include "_models/lasso/screening/scout.pxi"
 include "_models/lasso/pivots/tableau.pxi"
 include "_models/lasso/pivots/linear_fit.pxi"
+include "_models/lasso/pivots/events.pxi"
 include "_models/lasso/pivots/pivots.pxi"
 include "_models/lasso/solver.pxi"
 include "_models/lasso/refits.pxi"
 include "_models/lasso/proofs/reach.pxi"
 include "_models/lasso/proofs/sigma_bound.pxi"
+include "_models/lasso/proofs/far_point.pxi"
 include "_models/lasso/proofs/prover.pxi"
 include "_models/lasso/exact/piece.pxi"
 include "_models/lasso/exact/path.pxi"
@@ -54,6 +60,7 @@ cdef class Sweep:
     cdef Path path  # None with a grid
     cdef bint shares_opening  # whether these two hold at the start of every row
     cdef Proof upwards, downwards
+    cdef Py_ssize_t confirmed  # the place in the row's sets up to which its refits are checked
     # For each row left undecided: its position, and the features on which its path stopped
     cdef readonly list doubts
 
@@ -70,6 +77,11 @@ cdef class Sweep:
         """The solves that pivots did not finish."""
         return self.solver.n_descents
 
+    @property
+    def n_refuted(self):
+        """The runs of solves that failed their audit, and were done again."""
+        return self.solver.n_refuted
+
     def build_sets(
         self, const double[:, ::1] rows, SetBuilder builder not None, *, bint skip,
         DualPoint dual, const double[:, ::1] leverage_root,
@@ -82,9 +94,7 @@ cdef class Sweep:
         self.check_width(rows)
         if builder.peers.n != self.refits.n:
             raise ValueError("builder must be for this training set.")
-        if builder.cells is None and self.solver.pivots is not None:
-            raise ValueError("A solver that pivots needs a grid.")
-        self.builder = builder
+        self.builder, self.solver.follows_pieces = builder, builder.cells is None
         self.refits.score_by(builder.score)
         self.prover = Prover(self.refits, builder, dual, leverage_root) if skip else None
         self.path = Path(self.refits, builder, self.prover) if builder.cells is None else None
@@ -109,7 +119,10 @@ cdef class Sweep:
         with nogil:
             for i in range(rows.shape[0]):
                 self.refits.set_row(&rows[i, 0])
-                self.refits.refit_centred(trial_values[i] - self.refits.centre)
+                while True:
+                    self.refits.refit_centred(trial_values[i] - self.refits.centre)
+                    if self.solver.confirm():
+                        break
                 copy(n, self.refits.residuals, &out[i, 0])
                 out[i, n] = candidates[i] - trial_values[i] + self.solver.fit.residual
                 if not self.refits.converged:
@@ -147,8 +160,8 @@ cdef class Sweep:
             self.prover.begin_row()
         if self.path is None:
             self.sweep_grid(self.builder.cells)
-            search_beyond_grid(self.builder, self.refits)
             return 0 if self.refits.converged else self.note_doubt(row)
+        self.path.begin_row()
         if not self.path.follow(1):
             self.note_doubt(row)
         self.solver.restart()
@@ -156,6 +169,31 @@ cdef class Sweep:
 
     cdef int sweep_grid(self, Cells cells) except -1 nogil:
         """Start at the training fit's prediction, and go outwards both ways."""
+        cdef Py_ssize_t below
+        if self.solver.may_guess():
+            self.confirmed = mark(self.builder.unions)
+        below = self.sweep_upwards(cells)
+        while not self.confirm():
+            below = self.sweep_upwards(cells)
+        self.solver.restart()
+        while True:
+            self.sweep_outwards(cells, below, -1)
+            search_beyond_grid(self.builder, self.refits)
+            if self.confirm():
+                return 0
+
+    cdef int confirm(self) except -1 nogil:
+        """Keep what the last run of refits added if they were right; return whether they were."""
+        if not self.solver.may_guess():
+            return True
+        if self.solver.confirm():
+            self.confirmed = mark(self.builder.unions)
+            return True
+        roll_back(self.builder.unions, self.confirmed)
+        return False
+
+    cdef Py_ssize_t sweep_upwards(self, Cells cells) except -2 nogil:
+        """Also settle what the start proves downwards, and return the next cell that way."""
         cdef double start = self.refits.centre + self.solver.fit.trial
         cdef Py_ssize_t above = cells.count_below(start), below = above - 1
         if self.shares_opening:
@@ -168,8 +206,7 @@ cdef class Sweep:
             above = self.skip_proven(cells, start, above, 1)
             below = self.skip_proven(cells, start, below, -1)
         self.sweep_outwards(cells, above, 1)
-        self.solver.restart()
-        return self.sweep_outwards(cells, below, -1)
+        return below
 
     cdef int sweep_outwards(self, Cells cells, Py_ssize_t cell, int direction) except -1 nogil:
         while 0 <= cell < cells.size:

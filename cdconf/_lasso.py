@@ -18,7 +18,6 @@ from cdconf._models.protocol import Refitter
 from cdconf._models.ridge.choice import LassoOrRidge, refitter_for
 from cdconf._tables.matrices import matching_matrix, training_matrix
 from cdconf._utils.checks import check_flag, check_seed
-from cdconf._utils.memory import check_memory_to_fit
 from cdconf._utils.types import Seed, Table
 from cdconf._utils.warn import warn
 
@@ -40,7 +39,8 @@ class ConformalLasso(ConformalBase):
     fit_intercept : bool, default=True
         Fit an intercept, which is not penalized.
     standardize : bool, default=True
-        Penalize the columns as if each had unit variance.
+        Penalize the columns as if each had unit variance. "scaled" assumes that they do: on much
+        larger ones it nearly interpolates a wide table, and sets are wide and slow to find.
     method : {"cpdm", "cpdd", "approximate", "approximate_cell", "exact"}, default="cpdm"
         With "cpdm" (discretized model) refits see rounded responses, and the true ones are
         scored; "cpdd" (discretized data) scores the rounded ones too. The approximate methods
@@ -153,7 +153,6 @@ class ConformalLasso(ConformalBase):
         self.target_transform = target_transform
 
     def _check_training_rows(self, X: Table) -> Table:
-        check_memory_to_fit(X)
         return training_matrix(self, X)
 
     def _check_rows(self, X: Table) -> Table:

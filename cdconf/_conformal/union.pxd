@@ -29,3 +29,17 @@ cdef inline bint absorb(Interval* interval, double low, double high) noexcept no
     interval.low = min(interval.low, low)
     interval.high = max(interval.high, high)
     return True
+
+
+cdef inline Py_ssize_t mark(Unions unions) noexcept nogil:
+    """Return a place that `roll_back` can go to, within this row."""
+    cdef Py_ssize_t level
+    for level in range(unions.n_levels):
+        unions.latest[level] = -1  # so that no earlier interval is stretched
+    return unions.size
+
+
+cdef inline void roll_back(Unions unions, Py_ssize_t place) noexcept nogil:
+    """Take back all that was added since `mark` gave this place."""
+    unions.size = place
+    mark(unions)

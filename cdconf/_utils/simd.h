@@ -2,7 +2,8 @@
  *
  * To add a loop, write it with KERNEL and declare it in a .pxd file. A plain `for` is enough
  * where compilers vectorize it; they may not reorder a sum, so sums need quads. Use no operator
- * on a quad, and no other extension: MSVC has none. CDCONF_PORTABLE builds what MSVC would.
+ * on a quad, and no other extension outside HAS_AVX2_COPY: MSVC has none. CDCONF_PORTABLE builds
+ * what MSVC would.
  */
 #ifndef CDCONF_SIMD_H
 #define CDCONF_SIMD_H
@@ -20,7 +21,9 @@
  * Each call tests a flag to pick its copy, since macOS and musl have no ifunc. Windows has one
  * copy: there GCC misaligns AVX values on the stack, and clang-cl does not link the flag. */
 #if VECTOR_EXTENSIONS && defined(__x86_64__) && !defined(_WIN32)
+#define HAS_AVX2_COPY 1
 #define uses_avx2() (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
+#define uses_avx512() __builtin_cpu_supports("avx512f")
 #define KERNEL(type, name, parameters, arguments)                                     \
     __attribute__((always_inline)) static inline type name##_body parameters;         \
     __attribute__((noinline, target("avx2,fma"))) static type name##_avx2 parameters  \
@@ -39,6 +42,7 @@
     }                                                                                 \
     static inline type name##_body parameters
 #else
+#define HAS_AVX2_COPY 0
 #define uses_avx2() 0
 #define KERNEL(type, name, parameters, arguments) static inline type name parameters
 #endif
@@ -51,6 +55,7 @@ typedef double quad __attribute__((vector_size(32), aligned(8), may_alias));
 #define quad_load(source) (*(const quad *)(source))
 #define quad_store(target, q) (*(quad *)(target) = (q))
 #define quad_add(a, b) ((a) + (b))
+#define quad_subtract(a, b) ((a) - (b))
 #define quad_multiply(a, b) ((a) * (b))
 #else
 typedef struct {
@@ -77,6 +82,7 @@ static inline void quad_store(double *target, quad q)
                        a.lane[2] op b.lane[2], a.lane[3] op b.lane[3]);               \
     }
 LANE_BY_LANE(quad_add, +)
+LANE_BY_LANE(quad_subtract, -)
 LANE_BY_LANE(quad_multiply, *)
 #endif
 

@@ -35,6 +35,37 @@ KERNEL(double, dot,
     return sum;
 }
 
+/* |a - b| ** 2, and `along` = (a - b) @ direction. `length` must be a multiple of 8. */
+KERNEL(double, squares_between,
+       (Py_ssize_t length, const double *a, const double *b, const double *direction,
+        double *along),
+       (length, a, b, direction, along))
+{
+    quad s0 = quad_all(0), s1 = s0, t0 = s0, t1 = s0;
+    Py_ssize_t j = 0;
+    for (; j + 8 <= length; j += 8) {
+        quad first = quad_subtract(quad_load(a + j), quad_load(b + j));
+        quad second = quad_subtract(quad_load(a + j + 4), quad_load(b + j + 4));
+        s0 = quad_add_product(s0, first, first);
+        s1 = quad_add_product(s1, second, second);
+        t0 = quad_add_product(t0, first, quad_load(direction + j));
+        t1 = quad_add_product(t1, second, quad_load(direction + j + 4));
+    }
+    s0 = quad_add(s0, s1);
+    t0 = quad_add(t0, t1);
+    *along = quad_total(t0);
+    return quad_total(s0);
+}
+
+/* out = factor * a */
+KERNEL(void, set_scaled,
+       (Py_ssize_t length, double factor, const double *restrict a, double *restrict out),
+       (length, factor, a, out))
+{
+    for (Py_ssize_t j = 0; j < length; j++)
+        out[j] = factor * a[j];
+}
+
 /* out += factor * a */
 KERNEL(void, add_scaled,
        (Py_ssize_t length, double factor, const double *restrict a, double *restrict out),
@@ -51,8 +82,9 @@ KERNEL(void, project,
        (count, length, matrix, stride, index, vector, out))
 {
     Py_ssize_t i = 0;
-    for (; i + 4 <= count; i += 4) {
-        const double *a = ROW(i), *b = ROW(i + 1), *c = ROW(i + 2), *d = ROW(i + 3);
+    for (; i + 2 <= count; i += 4) { /* a last group of two or three repeats a row */
+        const double *a = ROW(i), *b = ROW(i + 1);
+        const double *c = i + 2 < count ? ROW(i + 2) : b, *d = i + 3 < count ? ROW(i + 3) : b;
         quad sa = quad_all(0), sb = sa, sc = sa, sd = sa;
         Py_ssize_t j = 0;
         for (; j + 4 <= length; j += 4) {
@@ -67,9 +99,16 @@ KERNEL(void, project,
         quad sums = quad_add(quad_join(ab, cd, 0, 1), quad_join(ab, cd, 2, 3));
         for (; j < length; j++)
             sums = quad_add_product(sums, quad_of(a[j], b[j], c[j], d[j]), quad_all(vector[j]));
-        quad_store(out + i, quad_add(quad_load(out + i), sums));
+        if (i + 4 <= count) {
+            quad_store(out + i, quad_add(quad_load(out + i), sums));
+            continue;
+        }
+        out[i] += quad_lane(sums, 0);
+        out[i + 1] += quad_lane(sums, 1);
+        if (i + 2 < count)
+            out[i + 2] += quad_lane(sums, 2);
     }
-    for (; i < count; i++)
+    if (i < count)
         out[i] += dot(length, ROW(i), vector);
 }
 

@@ -3,6 +3,10 @@
 cdef extern from "_utils/vectors.h" nogil:
     bint uses_avx2()
     double dot(Py_ssize_t length, const double* a, const double* b)
+    double squares_between(
+        Py_ssize_t length, const double* a, const double* b, const double* direction, double* along
+    )
+    void set_scaled(Py_ssize_t length, double factor, const double* a, double* out)
     void add_scaled(Py_ssize_t length, double factor, const double* a, double* out)
     void project(
         Py_ssize_t count, Py_ssize_t length, const double* matrix, Py_ssize_t stride,

@@ -1,1 +1,1 @@
-"""The Lasso and the elastic net. The `.pxi` files are the solver that `_core.pyx` includes."""
+"""The Lasso and the elastic net. `_core.pyx` includes the `.pxi` files: the solver."""

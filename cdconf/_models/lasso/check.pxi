@@ -93,6 +93,10 @@ cdef class Check(Owner):
         self.count += 1
         return True
 
+    cdef inline void take_on_trust(self, double l1_norm, double defect) noexcept nogil:
+        """In place of `check_nonzeros`, for a fit that will be confirmed to this defect later."""
+        self.l1_norm, self.rounding = l1_norm, defect
+
     cdef inline double defect(self) noexcept nogil:
         """No pull misses its condition by more than this many of its column's units."""
         return self.worst + self.rounding

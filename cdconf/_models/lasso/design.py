@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from cdconf._utils.checks import check_magnitude, check_variation
+from cdconf._utils.checks import check_variation
 from cdconf._utils.types import Floats, Indices, Table
 
 VALUES_IN_CACHE = 2**16
@@ -69,7 +69,6 @@ def _dense_design(X: Any, centred: bool) -> Design:
 def _centre(columns: Floats) -> tuple[Floats, ...]:
     """Centre each row in place. Return the least and largest values, and `Design`'s sums."""
     low, high = columns.min(axis=1), columns.max(axis=1)
-    check_magnitude("X", np.append(low, high))
     pivot = np.where(low == high, low, columns.mean(axis=1))
     columns -= pivot[:, None]
     remainder = columns.mean(axis=1)
@@ -81,7 +80,6 @@ def _sparse_design(X: Any, centred: bool) -> Design:
     columns = sparse.csc_array(X, dtype=np.float64, copy=True)
     columns.sum_duplicates()
     columns.eliminate_zeros()
-    check_magnitude("X", columns.data)
     n_rows, n_columns = columns.shape
     has_zeros = np.diff(columns.indptr) < n_rows
     low, high = (_by_column(extreme, columns, columns.data) for extreme in (np.minimum, np.maximum))

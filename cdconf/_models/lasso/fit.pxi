@@ -154,5 +154,8 @@ cdef class Fit(Owner):
         """Take `gradient` and `rss` from the data afresh."""
         self.find_errors()
         self.rss = dot(self.columns.n, self.errors, self.errors)
-        self.columns.project(self.work.size, self.work.feature, self.errors, self.gradient)
+        self.find_gradients()
         return 0
+
+    cdef inline void find_gradients(self) noexcept nogil:
+        self.columns.project(self.work.size, self.work.feature, self.errors, self.gradient)

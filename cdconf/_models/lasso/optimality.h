@@ -95,4 +95,73 @@ KERNEL(Py_ssize_t, find_suspects,
                                 travelled - computed_at[j], unit[j] * penalty));
 }
 
+/* The coefficients on the wrong side of zero. */
+KERNEL(Py_ssize_t, find_flipped,
+       (Py_ssize_t length, const double *sign, const double *coef, Py_ssize_t *restrict out),
+       (length, sign, coef, out))
+{
+    RETURN_NEGATIVES(sign[j] * coef[j]);
+}
+
+/* The places at which `a` or `b` is below `limit`. */
+KERNEL(Py_ssize_t, find_either_below,
+       (Py_ssize_t length, const double *a, const double *b, double limit,
+        Py_ssize_t *restrict out),
+       (length, a, b, limit, out))
+{
+    RETURN_NEGATIVES((a[j] < b[j] ? a[j] : b[j]) - limit);
+}
+
+/* The rooms below `limit + lean * lean_limit`. */
+KERNEL(Py_ssize_t, find_within,
+       (Py_ssize_t length, const double *rooms, double limit, const double *lean,
+        double lean_limit, Py_ssize_t *restrict out),
+       (length, rooms, limit, lean, lean_limit, out))
+{
+    RETURN_NEGATIVES(rooms[j] - limit - lean[j] * lean_limit);
+}
+
+/* For each column: 1 over its length with the test row in it, that row's share of the length,
+ * and its room at this gradient if that row has no residual. */
+KERNEL(void, find_first_rooms,
+       (Py_ssize_t length, const double *norm, const double *x, const double *unit,
+        const double *gradient, double *restrict per_length, double *restrict lean,
+        double *restrict rooms),
+       (length, norm, x, unit, gradient, per_length, lean, rooms))
+{
+    for (Py_ssize_t j = 0; j < length; j++) {
+        per_length[j] = 1 / sqrt(norm[j] * norm[j] + x[j] * x[j] + DBL_MIN);
+        lean[j] = fabs(x[j]) * per_length[j];
+        rooms[j] = (unit[j] - fabs(gradient[j])) * per_length[j];
+    }
+}
+
+/* Turns sums of byte products into rooms, less `error`, and with each pull larger by
+ * `step_error` of its column's steps. A null index means all. */
+KERNEL(void, estimate_rooms,
+       (Py_ssize_t count, const Py_ssize_t *index, double multiple, const double *step,
+        const double *gradient, const double *x, double residual, const double *unit,
+        const double *per_length, double error, double step_error, double *restrict sums),
+       (count, index, multiple, step, gradient, x, residual, unit, per_length, error, step_error,
+        sums))
+{
+#define ESTIMATE_ROOMS(feature)                                                              \
+    for (Py_ssize_t i = 0; i < count; i++) {                                                 \
+        Py_ssize_t j = feature;                                                              \
+        double pull = sums[i] * multiple * step[j] + gradient[j] + x[j] * residual;          \
+        sums[i] = (unit[j] - fabs(pull) - step_error * step[j]) * per_length[j] - error;     \
+    }
+    if (index)
+        ESTIMATE_ROOMS(index[i])
+    else
+        ESTIMATE_ROOMS(i)
+}
+
+/* Sets all the bits of each mask to its highest. */
+KERNEL(void, spread_last_bits, (Py_ssize_t length, uint64_t *masks), (length, masks))
+{
+    for (Py_ssize_t j = 0; j < length; j++)
+        masks[j] = 0 - (masks[j] >> 63);
+}
+
 #endif

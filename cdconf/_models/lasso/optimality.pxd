@@ -1,5 +1,8 @@
 # optimality.h says what each loop computes.
 
+from libc.stdint cimport uint64_t
+
+
 cdef extern from "_models/lasso/optimality.h" nogil:
     void centre_row(
         Py_ssize_t length, const double* row, const double* pivot, const double* remainder,
@@ -26,3 +29,23 @@ cdef extern from "_models/lasso/optimality.h" nogil:
         const double* norm, double travelled, const double* computed_at, const double* unit,
         double penalty, Py_ssize_t* out,
     )
+    Py_ssize_t find_flipped(
+        Py_ssize_t length, const double* sign, const double* coef, Py_ssize_t* out
+    )
+    Py_ssize_t find_either_below(
+        Py_ssize_t length, const double* a, const double* b, double limit, Py_ssize_t* out
+    )
+    Py_ssize_t find_within(
+        Py_ssize_t length, const double* rooms, double limit, const double* lean,
+        double lean_limit, Py_ssize_t* out,
+    )
+    void find_first_rooms(
+        Py_ssize_t length, const double* norm, const double* x, const double* unit,
+        const double* gradient, double* per_length, double* lean, double* rooms,
+    )
+    void estimate_rooms(
+        Py_ssize_t count, const Py_ssize_t* index, double multiple, const double* step,
+        const double* gradient, const double* x, double residual, const double* unit,
+        const double* per_length, double error, double step_error, double* sums,
+    )
+    void spread_last_bits(Py_ssize_t length, uint64_t* masks)

@@ -19,6 +19,8 @@ from cdconf._utils.types import Floats, Indices, Table
 # Keeps a chunk's dense copy to 4 MB or one row, and the usual chunk well under a second.
 VALUES_PER_CHUNK = 500_000
 MOST_ROWS_PER_CHUNK = 2048
+# The scout's allowance, in standard deviations of a move. Rows then seldom need a second attempt.
+CAUTION = 4.0
 
 UNCONVERGED = (
     "The solver did not converge for {rows}. What it left undecided is accepted, so their sets and "
@@ -42,6 +44,7 @@ class TrainedLasso:
         penalty: Penalty,
         gram_limit: int | None,
         pivot: bool,
+        caution: float | None,
     ) -> None:
         self.solver = solver = _core.Solver(columns, gram_limit=gram_limit)
         plain = penalty.problem(columns, plan.y, plan.spread, refit=False)
@@ -51,7 +54,7 @@ class TrainedLasso:
         self.plain = PlainFit(coef, intercept, alpha, solver.n_rounds, solver.converged)
 
         solver.train(penalty.for_refits().problem(columns, plan.y_fitted, plan.spread, refit=True))
-        solver.prepare_forks(pivot=pivot and plan.method.has_grid)
+        solver.prepare_forks(pivot=pivot, has_grid=plan.method.has_grid, caution=caution)
         self.dual = None if penalty.alpha else self._dual_point(columns, plan, penalty)
 
     def _dual_point(self, columns: _core.Columns, plan: Plan, penalty: Penalty) -> _core.DualPoint:
@@ -67,7 +70,8 @@ class LassoRefitter(LinearRefitter):
     """Tests switch off its shortcuts, to compare against.
 
     `skip=False` solves and ranks every cell in full, `pivot=False` leaves every refit to coordinate
-    descent, and `gram_limit=0` does without Gram matrices.
+    descent, and `gram_limit=0` does without Gram matrices. `caution=None` does without the scout,
+    and a small one makes it miss features.
     """
 
     def __init__(
@@ -79,6 +83,7 @@ class LassoRefitter(LinearRefitter):
         skip: bool = True,
         pivot: bool = True,
         gram_limit: int | None = None,
+        caution: float | None = CAUTION,
     ) -> None:
         super().__init__(design, plans, penalty)
         self.skip = skip
@@ -87,7 +92,8 @@ class LassoRefitter(LinearRefitter):
         )
         columns = _core.Columns(design)
         self.fits = [
-            TrainedLasso(design, columns, plan, penalty, gram_limit, pivot) for plan in plans
+            TrainedLasso(design, columns, plan, penalty, gram_limit, pivot, caution)
+            for plan in plans
         ]
         self.plain_fits = [fit.plain for fit in self.fits]
         self._leverage_root = None if plans[0].method.has_grid else leverage_root(design)

@@ -33,8 +33,11 @@ cdef class Solver:
     cdef Screen screen  # None in a fork that has every feature
     cdef Tableau tableau  # of a trained solver, if its forks can use `Pivots`
     cdef Pivots pivots  # of such a fork
+    cdef double caution  # of their scouts
+    cdef bint follows_pieces  # which need the support that only descent keeps
     cdef bint pivoting  # since the last `restart`
-    cdef readonly Py_ssize_t n_solves, n_rounds, n_descents
+    cdef bint refuted  # whether pivots that have given up left a wrong refit behind
+    cdef readonly Py_ssize_t n_solves, n_rounds, n_descents, n_refuted
     cdef readonly bint converged  # in the last solve
 
     def __init__(self, Columns columns not None, *, Solver origin=None, gram_limit=None):
@@ -64,9 +67,10 @@ cdef class Solver:
         cdef Solver fork = Solver(self.columns, origin=self)
         fork.fit.pose(self.fit.problem)
         if self.tableau is not None:
-            fork.pivots = Pivots(self.tableau, fork.fit, fork.check, fork.screen)
+            fork.pivots = Pivots(self.tableau, fork.fit, fork.check, fork.screen, self.caution)
         fork.fit.take_row(NULL, self.fit)
         fork.go_back()
+        fork.rewind_screen()
         return fork
 
     def train(self, Problem problem not None):
@@ -89,24 +93,34 @@ cdef class Solver:
             if self.converged:
                 self.solve(0)
 
-    def prepare_forks(self, *, bint pivot):
+    def prepare_forks(self, *, bint pivot, bint has_grid, caution):
         """Admit the features that refits are likely to need, so that forks share their Gram.
 
-        With `pivot`, their refits may leave `fit.support` stale, so they cannot follow a `Path`.
+        With `pivot`, find what their `Pivots` share too. On a wide table those have a `Scout` in
+        place of the Gram matrix, unless its `caution` is None.
         """
         cdef Py_ssize_t k = self.fit.support.size, size = SLOTS_PER_COEFFICIENT * k
+        cdef Py_ssize_t n = self.columns.n, p = self.columns.p
         pivot &= self.converged and self.fit.problem.l2 == 0
-        if pivot:
+        if pivot and has_grid:
             size = min(size, max(2 * size // 3, SLOTS_IN_CACHE))
         size = min(size, self.work.limit * 3 // 4)
+        # A scout pays where few cells are skipped and the support is large beside the rows.
+        cdef bint scouts = (
+            pivot and caution is not None and self.screen.rough is not None and n <= size
+            and max(size, self.work.size) < p and self.fit.problem.rate > 0 and self.fit.rss > 0
+        )
         with nogil:
             rebuild_support(self.fit)
             self.fit.find_errors()
-            if self.work.size < self.columns.p:
-                self.screen.admit_nearest(self.fit, size - self.work.size)
+            if self.work.size < p:
+                self.screen.admit_nearest(self.fit, 0 if scouts else size - self.work.size)
                 self.work.extend_gram()
-        if pivot and self.work.has_gram():
-            self.tableau = Tableau(self.fit)
+        # Without a grid, pivots only leap along a tail, which is long on a wide table.
+        if pivot and self.work.has_gram() and (has_grid or n <= p == self.work.size):
+            view = TrainedView(self.fit, self.screen) if scouts else None
+            self.tableau = Tableau(self.fit, view, not has_grid)
+            self.caution = caution or 0
 
     def coefficients(self):
         cdef Py_ssize_t slot
@@ -142,15 +156,25 @@ cdef class Solver:
         self.fit.go_back(self.origin.fit)
         self.check.assign(self.origin.check)
         self.converged = self.origin.converged
+
+    cdef inline void rewind_screen(self) noexcept nogil:
         if self.work.size < self.columns.p:
             self.screen.assign(self.origin.screen)
 
     cdef int begin(self) except -1 nogil:
-        self.pivoting = self.pivots is not None and self.pivots.restart()
-        return 0 if self.pivoting else self.begin_descent()
+        self.pivoting = (
+            self.pivots is not None and not self.follows_pieces and self.pivots.restart()
+        )
+        self.refuted = False
+        if not self.pivoting:
+            return self.begin_descent()
+        if self.pivots.scout is None:
+            self.rewind_screen()
+        return 0
 
     cdef int begin_descent(self) except -1 nogil:
-        self.newton.restart()
+        self.rewind_screen()
+        self.newton.restart(0)
         if self.fit.problem.standardize and self.fit.problem.l2 > 0:
             # The test row has changed the units, so the ridge and with it the root.
             return rebuild_support(self.fit)
@@ -163,18 +187,45 @@ cdef class Solver:
         )
 
     cdef int solve(self, double trial) except -1 nogil:
-        """Refit at a centred trial value, from wherever the last solve ended."""
+        """Refit at a centred trial value, from wherever the last solve ended. See `confirm`."""
         self.n_solves += 1
         if self.pivoting:
             if self.pivots.solve(trial):
                 return 0
-            self.pivoting = False
+            self.pivoting, self.refuted = False, not self.pivots.confirm()
             self.go_back()
             self.begin_descent()
         self.n_descents += 1
         self.fit.move_to(trial)
         self.converged = self.descend(self.fit, self.fit.support)
         return 0
+
+    cdef inline bint may_guess(self) noexcept nogil:
+        return self.pivots is not None and self.pivots.scout is not None
+
+    cdef int confirm(self) except -1 nogil:
+        """Return whether the solves since the last restart were right. If not, restart.
+
+        Only a scout's can be wrong, and only so many times in a row.
+        """
+        if not self.refuted and (not self.pivoting or self.pivots.confirm()):
+            return True
+        self.n_refuted += 1
+        self.restart()
+        return False
+
+    cdef int leap(self, double trial) except -1 nogil:
+        """Just after a restart, pivot as far towards `trial` as can be, for descent to go on."""
+        if self.pivots is None or not self.pivots.restart():
+            return False
+        self.pivots.leap(trial)
+        if not isfinite(self.fit.rss + self.fit.residual * self.fit.residual):
+            self.restart()
+            return False
+        rebuild_support(self.fit)
+        self.fit.recompute()
+        self.newton.restart(self.fit.residual)
+        return True
 
     cdef int descend(self, Fit fit, Support support) except -1 nogil:
         """Return whether the fit became optimal. Either way `fit.errors` is up to date."""

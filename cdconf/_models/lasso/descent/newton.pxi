@@ -39,8 +39,8 @@ cdef class Newton(Owner):
         self.step, self.product = self.doubles(p), self.doubles(p)
         self.prepared_for = -1
 
-    cdef inline void restart(self) noexcept nogil:
-        self.intended_residual = 0
+    cdef inline void restart(self, double residual) noexcept nogil:
+        self.intended_residual = residual
 
     cdef int prepare(self, Fit fit, Support support) except -1 nogil:
         cdef Py_ssize_t i, slot, k = support.size

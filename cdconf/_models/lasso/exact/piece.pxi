@@ -21,6 +21,7 @@ cdef class Piece(Owner):
     cdef Columns columns
     cdef int direction
     cdef double length
+    cdef bint still  # whether no residual moves
     cdef double residual_slope  # of the test row
     cdef double* coef_slope  # in the order of the support
     cdef double mass_slope  # the size of the terms in X @ coef_slope
@@ -39,7 +40,8 @@ cdef class Piece(Owner):
     cdef int find(self, int direction) except -1 nogil:
         """Find the slopes, and the length: up to where a feature enters or leaves."""
         self.direction, self.length = direction, INFINITY
-        if self.find_slopes(self.fit, self.fit.support, self.solver.newton):
+        self.still = not self.find_slopes(self.fit, self.fit.support, self.solver.newton)
+        if not self.still:
             self.stop_at_entries(self.fit, self.fit.work)
         return 0
 

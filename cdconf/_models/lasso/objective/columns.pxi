@@ -54,6 +54,18 @@ cdef class Columns:
             total += self.values[i] * vector[self.row_index[i]]
         return total
 
+    cdef void dot_each(
+        self, Py_ssize_t feature, Py_ssize_t count, const double* vectors, Py_ssize_t stride,
+        double* out,
+    ) noexcept nogil:
+        cdef Py_ssize_t i
+        if not self.sparse:
+            clear(count, out)
+            project(count, self.n, vectors, stride, NULL, self.dense() + feature * self.n, out)
+            return
+        for i in range(count):
+            out[i] = self.dot(feature, vectors + i * stride)
+
     cdef void add_stored(self, Py_ssize_t feature, double factor, double* out) noexcept nogil:
         """out += factor * the column as it is stored."""
         cdef Py_ssize_t i

@@ -5,14 +5,27 @@ cimport cython
 from libc.math cimport INFINITY
 
 from cdconf._utils.runtime cimport Owner, clear, copy
-from cdconf._utils.vectors cimport accumulate, add_outer, dot
+from cdconf._utils.vectors cimport add_outer, dot, mix
+
+
+cdef extern from "_models/lasso/pivots/history.h" nogil:
+    void add_history(
+        Py_ssize_t count, Py_ssize_t length, const double* matrix, Py_ssize_t stride,
+        const double* multiples, double* out,
+    )
 
 
 # A pivot below this share of its column's squares, or a leverage above its inverse, loses digits.
 cdef double LEAST_PIVOT = 1e-6
 
 cdef enum:
-    MOST_PIVOT_VALUES = 4_000_000
+    MOST_PIVOT_VALUES = 12_000_000
+
+
+# Where the terms are evaluated. `penalty` is 0 if it is fixed, since the terms then include it.
+cdef struct Point:
+    double shift
+    double penalty
 
 
 @cython.final
@@ -25,7 +38,7 @@ cdef class LinearFit(Owner):
         inv(B) = the trained inv(B) + sum(strength * outer(direction, direction)),
 
     over the pivots so far, the first of which is the test row itself. So a pivot costs one
-    vector operation for each earlier one, and none for each coefficient.
+    vector operation for each earlier one since its feature's last, and none for each coefficient.
     """
 
     cdef Tableau tableau
@@ -37,30 +50,37 @@ cdef class LinearFit(Owner):
     cdef double* opening  # the terms before any pivot but the first
     cdef double* strength  # by pivot
     cdef double* multiples
-    cdef Py_ssize_t n_pivots, n_positions, n_slots  # in use
+    cdef Py_ssize_t n_slots  # that have a gradient in the vectors
+    cdef Py_ssize_t n_pivots, n_positions  # in use
     cdef Py_ssize_t head  # the length in use before the gradient
     # A slot gets a position when it first enters, and keeps it.
     cdef Py_ssize_t* position  # by slot; -1 for none
     cdef double* bar  # by slot: the unit, or infinity in the support
-    cdef Py_ssize_t* slot  # by position, as are the next two
-    cdef double* sign  # 0 once it has left
+    cdef Py_ssize_t* slot  # by position, as are the next three
+    cdef Py_ssize_t* last_pivot  # 0 for none
+    cdef double* weight  # the unit, with the coefficient's sign; 0 outside the support
     cdef double* x
 
     def __init__(self, Tableau tableau, Fit fit):
         cdef Py_ssize_t i, k = tableau.k, n = fit.columns.n, positions
         self.tableau, self.fit, self.n, self.k = tableau, fit, n, k
         self.n_terms = 3 if fit.problem.rate > 0 else 2
-        self.most_slots = min(fit.columns.p, 2 * tableau.n_slots + 256)
-        self.most_pivots = min(4 * k + 64, MOST_PIVOT_VALUES // (n + k + self.most_slots) + 8)
-        positions = k + self.most_pivots
-        self.layout = layout_for(n, positions, self.most_slots)
-        self.directions = Directions(tableau.trained, self.layout)
+        self.n_slots = tableau.n_slots
+        self.most_pivots = min(
+            8 * (n if tableau.goes_far else k) + 64,
+            MOST_PIVOT_VALUES // (n + k + self.n_slots + 256) + 8,
+        )
+        self.most_slots = min(fit.columns.p, 2 * tableau.trained.work.size + self.most_pivots)
+        positions = min(k + self.most_pivots, fit.columns.p)
+        self.layout = layout_for(n, positions, self.n_slots)
+        self.directions = Directions(tableau.trained, self.layout, self.n_slots)
         self.terms = self.doubles((self.n_terms + self.most_pivots) * self.layout.stride)
         self.opening = self.doubles(self.n_terms * self.layout.stride)
-        self.strength, self.multiples = self.doubles(self.most_pivots), self.doubles(positions)
+        self.strength = self.doubles(self.most_pivots)
+        self.multiples = self.doubles(k + self.most_pivots)
         self.position, self.slot = self.indices(self.most_slots), self.indices(positions)
-        self.sign, self.x = self.doubles(positions), self.doubles(positions)
-        self.bar = self.doubles(self.most_slots)
+        self.weight, self.x = self.zeros(positions + 8), self.doubles(positions)
+        self.bar, self.last_pivot = self.doubles(self.most_slots), self.indices(positions)
         for i in range(self.most_slots):
             self.position[i] = -1
         for i in range(k):
@@ -70,15 +90,46 @@ cdef class LinearFit(Owner):
     cdef inline double* vector(self, Py_ssize_t index) noexcept nogil:
         return self.terms + index * self.layout.stride
 
-    cdef inline double pull(self, const double* vector, Py_ssize_t slot) noexcept nogil:
-        return vector[self.layout.gradient_at + slot] + self.fit.row.x[slot] * vector[self.n]
+    cdef inline double value(self, const double* entry, Point point) noexcept nogil:
+        """Of one entry of the terms."""
+        cdef Py_ssize_t stride = self.layout.stride
+        cdef double value = entry[0] + point.shift * entry[stride]
+        return value + point.penalty * entry[2 * stride] if point.penalty != 0 else value
+
+    cdef inline double pull_at(self, Py_ssize_t slot, Point point) noexcept nogil:
+        return self.value(self.terms + self.layout.gradient_at + slot, point) + (
+            self.fit.row.x[slot] * self.value(self.terms + self.n, point)
+        )
+
+    cdef inline void find_residuals(self, Point point, double* out) noexcept nogil:
+        cdef Layout layout = self.layout
+        mix(layout.coef_at, self.terms, layout.stride, point.shift, point.penalty, out)
+
+    cdef inline bint holds(self, Py_ssize_t feature) noexcept nogil:
+        cdef Py_ssize_t slot = self.fit.work.slot[feature]
+        return slot >= 0 and self.position[slot] >= 0 and self.weight[self.position[slot]] != 0
+
+    cdef inline void find_pulls(
+        self, Py_ssize_t slot, Py_ssize_t count, const double* vectors, double* out
+    ) noexcept nogil:
+        """On one slot, in some consecutive vectors."""
+        cdef Py_ssize_t i, stride = self.layout.stride
+        cdef double x = self.fit.row.x[slot]
+        if slot < self.n_slots:
+            for i in range(count):
+                out[i] = vectors[i * stride + self.layout.gradient_at + slot]
+        else:
+            self.fit.columns.dot_each(self.fit.work.feature[slot], count, vectors, stride, out)
+        for i in range(count):
+            out[i] += x * vectors[i * stride + self.n]
 
     cdef inline void add_to(
         self, double* vectors, Py_ssize_t count, const double* multiples, const double* direction
     ) noexcept nogil:
         cdef Py_ssize_t at = self.layout.gradient_at, stride = self.layout.stride
         add_outer(count, self.head, 1, multiples, direction, vectors, stride)
-        add_outer(count, self.n_slots, 1, multiples, direction + at, vectors + at, stride)
+        if self.n_slots:
+            add_outer(count, self.n_slots, 1, multiples, direction + at, vectors + at, stride)
 
     cdef bint begin_row(self) noexcept nogil:
         """Find the opening terms of the fit's test row; return whether they are accurate."""
@@ -113,7 +164,7 @@ cdef class LinearFit(Owner):
         if fit.problem.standardize:
             for i in range(self.k):
                 slot = self.slot[i]
-                self.multiples[i] = self.sign[i] * (
+                self.multiples[i] = self.tableau.signs[i] * (
                     (0 if scaled else trained_unit[slot]) - fit.row.unit[slot]
                 )
             self.directions.solve(self.multiples, opening + (self.n_terms - 1) * stride)
@@ -127,9 +178,8 @@ cdef class LinearFit(Owner):
     cdef void forget_pivots(self) noexcept nogil:
         cdef Py_ssize_t i
         for i in range(self.k, self.n_positions):
-            self.position[self.slot[i]] = -1
-        copy(self.k, self.tableau.signs, self.sign)
-        self.n_pivots, self.n_positions, self.n_slots = 1, self.k, self.tableau.n_slots
+            self.position[self.slot[i]], self.weight[i] = -1, 0
+        self.n_pivots, self.n_positions = 1, self.k
         self.head = self.tableau.layout.gradient_at
 
     cdef void restart(self) noexcept nogil:
@@ -138,66 +188,56 @@ cdef class LinearFit(Owner):
         self.forget_pivots()
         copy(self.n_slots, self.fit.row.unit, self.bar)
         for i in range(self.k):
-            self.bar[self.slot[i]] = INFINITY
+            self.weight[i] = self.tableau.signs[i] * self.fit.row.unit[self.slot[i]]
+            self.bar[self.slot[i]], self.last_pivot[i] = INFINITY, 0
         for i in range(self.n_terms):
             source = self.opening + i * self.layout.stride
             copy(self.head, source, self.vector(i))
             copy(self.n_slots, source + at, self.vector(i) + at)
 
-    cdef bint cover_new_slots(self) noexcept nogil:
-        """Extend each gradient to the slots just admitted; return whether there was room."""
-        cdef Py_ssize_t i, first = self.n_slots
-        if self.fit.work.size > self.most_slots:
-            return False
-        self.n_slots = self.fit.work.size
-        copy(self.n_slots - first, self.fit.row.unit + first, self.bar + first)
-        for i in range(self.n_terms + self.n_pivots):
-            self.find_late_gradients(self.vector(i), first)
-        return True
-
-    cdef inline void find_late_gradients(self, double* vector, Py_ssize_t first) noexcept nogil:
-        self.fit.columns.project(
-            self.n_slots - first, self.fit.work.feature + first, vector,
-            vector + self.layout.gradient_at + first,
-        )
-
     cdef bint enter(self, Py_ssize_t slot, double sign) noexcept nogil:
         """Add `slot` to the support; return whether that could be done accurately."""
-        cdef Py_ssize_t i, position = self.position_for(slot)
-        cdef double* direction = self.begin_direction(slot, not position < self.k)
-        cdef double curvature, threshold = sign * self.fit.row.unit[slot]
+        cdef Py_ssize_t i, position = self.position_for(slot), since = self.last_pivot[position]
+        cdef double* direction = self.begin_direction(position)
+        cdef double pull, threshold = sign * self.fit.row.unit[slot]
         cdef double changes[3]
-        direction[self.layout.coef_at + position] = not position < self.k
-        for i in range(self.n_pivots):
-            self.multiples[i] = self.strength[i] * self.pull(self.vector(self.n_terms + i), slot)
-        self.finish_direction(direction)
-        curvature = -self.pull(direction, slot)
-        if not curvature > LEAST_PIVOT * self.fit.row.scale[slot]:
+        self.find_pulls(
+            slot, self.n_pivots - since, self.vector(self.n_terms + since), self.multiples + since
+        )
+        for i in range(since, self.n_pivots):
+            self.multiples[i] *= self.strength[i]
+        if since:  # just after it left, its direction was that pivot's, with a coefficient of 1
+            self.multiples[since] = -self.strength[since]
+        else:
+            direction[self.layout.coef_at + position] = 1
+        self.finish_direction(since, direction)
+        self.find_pulls(slot, 1, direction, &pull)
+        if not -pull > LEAST_PIVOT * self.fit.row.scale[slot]:
             return False
-        for i in range(self.n_terms):
-            changes[i] = self.pull(self.vector(i), slot)
+        self.find_pulls(slot, self.n_terms, self.terms, changes)
         if self.n_terms == 3:
             changes[2] -= threshold
         else:
             changes[0] -= threshold * self.fit.penalty
-        self.sign[position], self.bar[slot] = sign, INFINITY
-        self.pivot(direction, 1 / curvature, changes)
+        self.weight[position], self.bar[slot] = threshold, INFINITY
+        self.pivot(position, direction, -1 / pull, changes)
         return True
 
-    cdef bint leave(self, Py_ssize_t position) noexcept nogil:
-        """Take a position out of the support; return whether that could be done."""
-        cdef Py_ssize_t i, at = self.layout.coef_at + position, slot = self.slot[position]
-        cdef double* direction = self.begin_direction(slot, position < self.k)
+    cdef bint leave(self, Py_ssize_t slot) noexcept nogil:
+        """Take `slot` out of the support; return whether that could be done."""
+        cdef Py_ssize_t i, position = self.position[slot], since = self.last_pivot[position]
+        cdef Py_ssize_t at = self.layout.coef_at + position
+        cdef double* direction = self.begin_direction(position)
         cdef double changes[3]
-        for i in range(self.n_pivots):
+        for i in range(since, self.n_pivots):
             self.multiples[i] = self.strength[i] * self.vector(self.n_terms + i)[at]
-        self.finish_direction(direction)
+        self.finish_direction(since, direction)
         if not direction[at] > 0:
             return False
         for i in range(self.n_terms):
             changes[i] = self.vector(i)[at]
-        self.sign[position], self.bar[slot] = 0, self.fit.row.unit[slot]
-        self.pivot(direction, -1 / direction[at], changes)
+        self.weight[position], self.bar[slot] = 0, self.fit.row.unit[slot]
+        self.pivot(position, direction, -1 / direction[at], changes)
         return True
 
     cdef Py_ssize_t position_for(self, Py_ssize_t slot) noexcept nogil:
@@ -210,44 +250,46 @@ cdef class LinearFit(Owner):
             self.head += 8
         self.position[slot], self.slot[position] = position, slot
         self.x[position] = self.fit.row.x[slot]
+        self.last_pivot[position] = 0
         self.n_positions += 1
         return position
 
-    cdef double* begin_direction(self, Py_ssize_t slot, bint from_tableau) noexcept nogil:
-        """Start the next direction from the slot's own in the trained fit, or from zero."""
-        cdef double* direction = self.vector(self.n_terms + self.n_pivots)
-        cdef const double* stored = self.tableau.stored_direction(slot)
+    cdef double* begin_direction(self, Py_ssize_t position) noexcept nogil:
+        """Start the next direction from its own in the trained fit, or after a pivot from zero."""
+        cdef Py_ssize_t feature = self.fit.work.feature[self.slot[position]]
         cdef Py_ssize_t filled = self.tableau.layout.gradient_at
-        if not from_tableau:
-            clear(self.head, direction)
+        cdef double* direction = self.vector(self.n_terms + self.n_pivots)
+        cdef const double* stored = self.tableau.stored_direction(feature)
+        if self.last_pivot[position]:
+            filled = 0
             clear(self.n_slots, direction + self.layout.gradient_at)
-            return direction
-        if stored:
+        elif stored:
             self.tableau.copy_vector(stored, self.layout, direction)
-        elif self.position[slot] < self.k:
-            self.directions.for_leaving(self.position[slot], direction)
+        elif position < self.k:
+            self.directions.for_leaving(position, direction)
         else:
-            self.directions.for_entering(self.fit.work.feature[slot], direction)
+            self.directions.for_entering(feature, direction)
         clear(self.head - filled, direction + filled)
-        if self.n_slots > self.tableau.n_slots:
-            self.find_late_gradients(direction, self.tableau.n_slots)
         return direction
 
-    cdef void finish_direction(self, double* direction) noexcept nogil:
-        """Add `multiples` of the earlier directions."""
-        cdef Py_ssize_t count = self.n_pivots, at = self.layout.gradient_at
+    cdef void finish_direction(self, Py_ssize_t since, double* direction) noexcept nogil:
+        """Add `multiples` of the directions from `since` on."""
+        cdef Py_ssize_t count = self.n_pivots - since, at = self.layout.gradient_at
         cdef Py_ssize_t stride = self.layout.stride
-        cdef const double* earlier = self.vector(self.n_terms)
-        accumulate(count, self.head, earlier, stride, NULL, self.multiples, direction)
-        accumulate(count, self.n_slots, earlier + at, stride, NULL, self.multiples, direction + at)
+        cdef const double* earlier = self.vector(self.n_terms + since)
+        cdef const double* multiples = self.multiples + since
+        add_history(count, self.head, earlier, stride, multiples, direction)
+        add_history(count, self.n_slots, earlier + at, stride, multiples, direction + at)
         direction[self.n] = -self.fit.problem.share * dot(
             self.n_positions, self.x, direction + self.layout.coef_at
         )
 
-    cdef void pivot(self, const double* direction, double strength, double* changes) noexcept nogil:
+    cdef void pivot(
+        self, Py_ssize_t position, const double* direction, double strength, double* changes
+    ) noexcept nogil:
         cdef Py_ssize_t i
         for i in range(self.n_terms):
             changes[i] *= strength
         self.add_to(self.terms, self.n_terms, changes, direction)
-        self.strength[self.n_pivots] = strength
+        self.strength[self.n_pivots], self.last_pivot[position] = strength, self.n_pivots
         self.n_pivots += 1

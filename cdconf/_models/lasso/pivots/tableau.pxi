@@ -2,8 +2,11 @@
 # docs/solver.md has the algebra.
 
 cimport cython
+from libc.float cimport DBL_MAX
 from libc.math cimport copysign, fabs, sqrt
 from libc.string cimport memcpy
+
+import numpy as np
 
 from cdconf._utils.runtime cimport Owner, clear, copy
 from cdconf._utils.vectors cimport add_scaled, combine
@@ -53,10 +56,10 @@ cdef class Directions(Owner):
     cdef double* right_side
     cdef double* scratch
 
-    def __init__(self, Fit trained, Layout layout):
+    def __init__(self, Fit trained, Layout layout, Py_ssize_t n_slots):
         cdef Py_ssize_t i, k = trained.support.size
         self.trained, self.columns, self.layout = trained, trained.columns, layout
-        self.k, self.n_slots = k, trained.work.size
+        self.k, self.n_slots = k, n_slots
         self.slots, self.features = self.indices(k + 1), self.indices(k + 1)
         self.right_side, self.scratch = self.doubles(k), self.doubles(k + 1)
         memcpy(self.slots, trained.support.slots, k * sizeof(Py_ssize_t))
@@ -98,7 +101,8 @@ cdef class Directions(Owner):
             negated[i] = -coef[i]
         negated[k] = -1
         self.columns.combine(count, self.features, negated, out)
-        self.find_gradient(self.trained.work, count, out, out + self.layout.gradient_at)
+        if self.n_slots:
+            self.find_gradient(self.trained.work, count, out, out + self.layout.gradient_at)
 
     cdef inline void find_gradient(
         self, WorkingSet work, Py_ssize_t count, const double* errors, double* out
@@ -114,49 +118,58 @@ cdef class Tableau(Owner):
     """What every test row's `Pivots` start from. It never changes once built, so threads share it.
 
     With a scaled penalty, the trained fit is `constant + penalty * per_penalty`. With a fixed one
-    it is `constant`.
+    it is `constant`. Given a `view`, its vectors hold no gradients, and a `Scout` picks the
+    features to look at.
     """
 
     cdef Fit trained
-    cdef Py_ssize_t k, n_slots, n_stored
+    cdef TrainedView view  # or None
+    cdef bint goes_far  # whether paths go on until any feature may enter
+    cdef Py_ssize_t k
+    cdef Py_ssize_t n_slots  # that have a gradient in the vectors
     cdef Layout layout
     cdef double* constant
     cdef double* per_penalty
     cdef double* signs  # by position
-    cdef double* stored  # directions for leaving, or entering, of the slots likely to do so
-    cdef Py_ssize_t* place  # by slot: in `stored`, or -1
+    cdef double* stored  # directions for leaving, or entering, of the features likely to do so
+    cdef Py_ssize_t[::1] place  # by feature: in `stored`, or -1
 
-    def __init__(self, Fit trained):
+    def __init__(self, Fit trained, TrainedView view, bint goes_far):
         cdef Py_ssize_t k = trained.support.size
-        self.trained, self.k, self.n_slots = trained, k, trained.work.size
+        self.trained, self.view, self.goes_far, self.k = trained, view, goes_far, k
+        self.n_slots = trained.work.size if view is None else 0
         self.layout = layout_for(trained.columns.n, k, self.n_slots)
-        self.choose_stored(trained)
+        self.stored = self.doubles(self.choose_stored(trained) * self.layout.stride)
         self.constant = self.zeros(self.layout.stride)
-        self.per_penalty = self.zeros(self.layout.stride)
-        self.signs, self.stored = self.doubles(k), self.doubles(self.n_stored * self.layout.stride)
-        cdef Directions directions = Directions(trained, self.layout)
+        self.per_penalty, self.signs = self.zeros(self.layout.stride), self.doubles(k)
+        cdef Directions directions = Directions(trained, self.layout, self.n_slots)
         with nogil:
             self.split_fit(trained, directions)
             self.store_directions(trained, directions)
 
-    cdef int choose_stored(self, Fit fit) except -1:
-        cdef Py_ssize_t slot, n = fit.columns.n
-        cdef Py_ssize_t most = MOST_STORED_VALUES // self.layout.stride * fit.work.stores_gram()
-        cdef double room, move = LIKELY_MOVE * sqrt(fit.rss / n / max(n - self.k, 1))
-        self.place = self.indices(self.n_slots)
-        for slot in range(self.n_slots):
-            room = fit.penalty * fit.row.unit[slot] - fabs(fit.gradient[slot])
-            self.place[slot] = -1
-            if self.n_stored < most and room <= move * fit.row.length[slot]:
-                self.place[slot] = self.n_stored
-                self.n_stored += 1
-        return 0
+    cdef Py_ssize_t choose_stored(self, Fit fit) except -1:
+        """Set `place`, and return how many have one."""
+        cdef Py_ssize_t j, n = fit.columns.n, p = fit.columns.p
+        cdef double move = LIKELY_MOVE * sqrt(fit.rss / n / max(n - self.k, 1))
+        cdef double[::1] pulls = np.full(p, -np.inf)
+        for j in range(self.n_slots * fit.work.stores_gram()):
+            pulls[fit.work.feature[j]] = fabs(fit.gradient[j])
+        for j in range(0 if self.view is None else p):
+            pulls[j] = fabs(self.view.gradient[j]) * fit.penalty
+        cdef double[::1] rooms = np.empty(p)
+        for j in range(p):
+            rooms[j] = (fit.penalty * fit.row.full_unit[j] - pulls[j]) / fit.columns.norm[j]
+        likely = np.flatnonzero(np.less_equal(rooms, DBL_MAX if self.goes_far else move))
+        likely = likely[np.take(rooms, likely).argsort()[:MOST_STORED_VALUES // self.layout.stride]]
+        self.place = place = np.full(p, -1, np.intp)
+        place[likely] = np.arange(len(likely))
+        return len(likely)
 
-    cdef inline double* stored_direction(self, Py_ssize_t slot) noexcept nogil:
+    cdef inline double* stored_direction(self, Py_ssize_t feature) noexcept nogil:
         """Or NULL."""
-        if slot >= self.n_slots or self.place[slot] < 0:
+        if self.place[feature] < 0:
             return NULL
-        return self.stored + self.place[slot] * self.layout.stride
+        return self.stored + self.place[feature] * self.layout.stride
 
     cdef void split_fit(self, Fit fit, Directions directions) noexcept nogil:
         cdef Py_ssize_t i
@@ -173,13 +186,13 @@ cdef class Tableau(Owner):
             self.signs[i] = copysign(1, fit.coef[slots[i]])
 
     cdef int store_directions(self, Fit fit, Directions directions) except -1 nogil:
-        cdef Py_ssize_t i, slot
+        cdef Py_ssize_t i, j
         for i in range(self.k):
-            if self.stored_direction(fit.support.slots[i]):
-                directions.for_leaving(i, self.stored_direction(fit.support.slots[i]))
-        for slot in range(self.n_slots):
-            if fit.coef[slot] == 0 and self.stored_direction(slot):
-                directions.for_entering(fit.work.feature[slot], self.stored_direction(slot))
+            if self.stored_direction(directions.features[i]):
+                directions.for_leaving(i, self.stored_direction(directions.features[i]))
+        for j in range(fit.columns.p):
+            if self.place[j] >= 0 and (fit.work.slot[j] < 0 or fit.coef[fit.work.slot[j]] == 0):
+                directions.for_entering(j, self.stored_direction(j))
                 fit.work.count_work(self.k * self.layout.stride)
         return 0
 

@@ -148,7 +148,7 @@ cdef class Prover(Owner):
             margin = self.slack / shrinkage + self.rounding * drift
             margin += 4 * sqrt(self.solver.check.defect() * objective / self.fit.problem.rate)
         else:
-            margin = self.slack + 2 * self.solver.check.error(self.fit)
+            margin = self.fixed_margin()
         for level in range(first, stop):
             gaps = self.gaps(self.quantiles, level, margin)
             if not gaps.largest > 0:
@@ -158,6 +158,21 @@ cdef class Prover(Owner):
             else:
                 reach = min(reach, closing_reach(gaps))
         return min(horizon, reach * (1 + shrinkage) / 2)
+
+    cdef inline double fixed_margin(self) noexcept nogil:
+        return self.slack + 2 * self.solver.check.error(self.fit)
+
+    cdef bint holds_along(self, Chord chord, int direction) noexcept nogil:
+        """Whether every refit whose residual is within the chord's rise has this one's outcome."""
+        cdef Py_ssize_t level, accepting = self.first_accepting()
+        cdef Gaps gaps
+        for level in range(
+            max(accepting - 1, 0), min(accepting + 1, self.quantiles.peers.n_finite)
+        ):
+            gaps = self.gaps(self.quantiles, level, self.fixed_margin())
+            if not (gaps.largest > 0 and self.opens(level, direction) and stays_open(gaps, chord)):
+                return False
+        return True
 
     cdef inline double most_objective(self, Fit fit, double distance) noexcept nogil:
         """norm + rate * l1_norm, for the current coefficients, anywhere within `distance`."""

@@ -14,6 +14,19 @@ cdef struct Gaps:
     double largest
 
 
+cdef struct Moments:  # of the gaps that are positive
+    double count
+    double total
+    double squares
+
+
+# From a refit's n + 1 residuals to another point of their polytope.
+cdef struct Chord:
+    double rise  # at most the change in the test row's residual
+    double length  # at least the distance between the training rows'
+    double slack  # at least the fall in their product with the refit's fitted values
+
+
 cdef double closing_reach(Gaps gaps) noexcept nogil:
     """How far the trial value can move, if the test row's score may move towards the gaps.
 
@@ -34,8 +47,7 @@ cdef double closing_reach(Gaps gaps) noexcept nogil:
     return 2 * sqrt((count + 1) * squares) - 2 * total
 
 
-cdef double opening_reach(Gaps gaps, double leverage) noexcept nogil:
-    """How far the trial value can move, if the test row's score moves away from the gaps."""
+cdef inline Moments moments_of(Gaps gaps) noexcept nogil:
     cdef Py_ssize_t i, count = 0
     cdef double gap, total = 0, squares = 0
     for i in range(gaps.count):
@@ -43,6 +55,21 @@ cdef double opening_reach(Gaps gaps, double leverage) noexcept nogil:
         count += gap > 0
         total += gap
         squares += gap * gap
-    if count > leverage:
+    return Moments(count, total, squares)
+
+
+cdef double opening_reach(Gaps gaps, double leverage) noexcept nogil:
+    """How far the trial value can move, if the test row's score moves away from the gaps."""
+    cdef Moments moments = moments_of(gaps)
+    if moments.count > leverage:
         return INFINITY
-    return 2 * sqrt((count + 1) * squares) + 2 * total
+    return 2 * sqrt((moments.count + 1) * moments.squares) + 2 * moments.total
+
+
+cdef bint stays_open(Gaps gaps, Chord chord) noexcept nogil:
+    """Whether the gaps cost more than the errors can move, at each share t of the chord's rise."""
+    cdef Moments moments = moments_of(gaps)
+    cdef double slope = chord.rise * moments.total - chord.slack
+    cdef double curvature = moments.count * chord.rise * chord.rise - chord.length * chord.length
+    cdef double t = -slope / curvature if 0 < -slope < curvature else 1
+    return moments.squares + t * (2 * slope + t * curvature) > 0

@@ -5,8 +5,8 @@ from libc.math cimport INFINITY, fabs, sqrt
 
 from cdconf._conformal.quantile cimport select
 from cdconf._models.lasso.optimality cimport find_suspects, least_room
-from cdconf._utils.runtime cimport Owner, clear, copy
-from cdconf._utils.vectors cimport add_scaled, dot, subtract
+from cdconf._utils.runtime cimport Owner, copy
+from cdconf._utils.vectors cimport add_scaled, dot, set_scaled, subtract
 
 
 # How far the errors may move between surveys, in their own root mean square, and how far the
@@ -37,7 +37,7 @@ cdef class Screen(Owner):
     cdef double* values
     cdef double* spare
     cdef double* moved  # by training row
-    cdef double* shorts
+    cdef double* scratch
     # Exact gradients at some errors, or NULL. A rough product's error is in proportion to its
     # vector, so it is taken with the difference from those.
     cdef const double* base_gradient
@@ -51,7 +51,7 @@ cdef class Screen(Owner):
         self.suspects, self.values, self.spare = self.indices(p), self.doubles(p), self.doubles(p)
         self.now.errors, self.surveyed.errors = self.zeros(n), self.zeros(n)
         self.moved = self.doubles(n)
-        self.shorts = self.zeros(0 if rough is None else 8 * rough.blocks)
+        self.scratch = self.zeros(0 if rough is None else 2 * rough.stride)
 
     cdef void assign(self, Screen other) noexcept nogil:
         copy(self.columns.p, other.gradient, self.gradient)
@@ -122,8 +122,7 @@ cdef class Screen(Owner):
     cdef void follow(self, Fit fit) noexcept nogil:
         cdef Py_ssize_t n = self.columns.n
         self.size = fit.penalty if fit.problem.rate > 0 and fit.penalty > 0 else 1
-        clear(n, self.moved)
-        add_scaled(n, 1 / self.size, fit.errors, self.moved)
+        set_scaled(n, 1 / self.size, fit.errors, self.moved)
         self.now.errors, self.moved = self.moved, self.now.errors
         self.now.residual, self.now.penalty = fit.residual / self.size, fit.penalty / self.size
         add_scaled(n, -1, self.now.errors, self.moved)
@@ -158,7 +157,7 @@ cdef class Screen(Owner):
         cdef const double* base = self.base_gradient
         cdef const double* norm = &self.columns.norm[0]
         cdef const double* errors = self.now.errors
-        cdef double gradient, age = 0, travelled = self.travelled
+        cdef double gradient, step, age = 0, travelled = self.travelled
         cdef double radius = self.radius, play = self.play
         cdef Viewpoint now = self.now
         cdef RoughVector vector = RoughVector(0, 0, 0)
@@ -168,7 +167,8 @@ cdef class Screen(Owner):
             if base:
                 subtract(self.columns.n, errors, self.base_errors, 0, self.moved)
                 errors = self.moved
-            vector = rough.project(count, self.suspects, errors, self.shorts, self.values)
+            step = rough.project(count, self.suspects, errors, self.scratch, self.values)
+            vector = rough.describe(errors, step, self.scratch)
         for i in range(count):
             j, gradient = self.suspects[i], self.values[i]
             if rough is not None:

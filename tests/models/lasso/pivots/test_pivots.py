@@ -57,3 +57,16 @@ def test_a_row_has_the_same_bits_alone_and_among_others(p, levels):
     model = ConformalLasso().fit(X[:60], y[:60])
     alone = [model.predict_interval(row[None, :], levels)[0] for row in X[60:]]
     np.testing.assert_array_equal(model.predict_interval(X[:59:-1], levels)[::-1], alone)
+
+
+def test_pivots_finish_a_long_path_on_a_full_support():
+    """Unscaled columns with heavy tails are nearly interpolated, so features come and go often."""
+    rng = np.random.default_rng(0)
+    X = rng.standard_t(1.2, (64, 100))
+    y = X[:60, :5].sum(axis=1) + rng.normal(size=60)
+    model = ConformalLasso(standardize=False).fit(X[:60], y)
+    ends = np.resize([y.min(), y.max()], 4)
+    residuals, sweep = refit(model, X[60:], ends)
+    assert sweep.n_descents == 0
+    expected, _ = refit(variant(model, pivot=False), X[60:], ends)
+    np.testing.assert_allclose(residuals, expected, atol=1e-7 * y.std())
