@@ -14,6 +14,10 @@ from cdconf._utils.threads import one_thread
 from cdconf._utils.types import Floats, Indices, Table
 
 
+class FoldError(RuntimeError, ValueError, TypeError):
+    """A fold is where bad input first meets the estimator, and callers expect its usual errors."""
+
+
 @dataclass(frozen=True)
 class CrossFit:
     fits: list[Any]
@@ -27,7 +31,7 @@ class CrossFit:
 
         def fit_without(fold: int) -> tuple[Any, Floats]:
             seen = np.delete(np.arange(len(y)), folds[fold])
-            with blame(f"fold {fold + 1} of {len(folds)} of the pilot rows"):
+            with blame(f"fold {fold + 1} of {len(folds)} of the pilot rows", raises=FoldError):
                 fitted = fit_clone(estimator, take_rows(X, seen), y[seen])
                 return fitted, predictions_of(fitted, take_rows(X, folds[fold]))
 
@@ -41,7 +45,8 @@ class CrossFit:
         X, parts = conform(X, self.example), []
         with one_thread():
             for fold, fitted in enumerate(self.fits):
-                with blame(f"new rows, as fitted for fold {fold + 1} of {len(self.fits)}"):
+                place = f"new rows, as fitted for fold {fold + 1} of {len(self.fits)}"
+                with blame(place, raises=FoldError):
                     parts.append(predictions_of(fitted, copy_rows(X)))
         return np.asarray(np.mean(parts, axis=0))
 

@@ -13,7 +13,12 @@ MASS = 0.05  # the share of the responses at one value that is no accident
 
 
 @contextmanager
-def blame(place: str, plan: Plan | None = None, name: str = "The estimator") -> Iterator[None]:
+def blame(
+    place: str,
+    plan: Plan | None = None,
+    name: str = "The estimator",
+    raises: type[RuntimeError] = RuntimeError,
+) -> Iterator[None]:
     """Give the `plan` if the estimator sees its rounded responses."""
     try:
         yield
@@ -21,7 +26,7 @@ def blame(place: str, plan: Plan | None = None, name: str = "The estimator") -> 
         raise
     except Exception as error:
         advice = "" if plan is None else _advice_on_rounding(plan)
-        raise RuntimeError(
+        raise raises(
             f"{name} failed on {place}: {type(error).__name__}: {error}{advice}"
         ) from error
 

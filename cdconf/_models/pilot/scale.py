@@ -61,7 +61,9 @@ class Scale:
         share = float(np.clip((told @ found + pull * FOREST_SHARE) / (told @ told + pull), 0, 0.9))
         scales = typical * _mixed(linear, share * told)
         tails = np.quantile(residuals / scales, [0.05, 0.1, 0.9, 0.95])
-        return cls(typical, coefficients, grown.forest, mean, share, LEAN_SHARE * float(tails.mean()))
+        return cls(
+            typical, coefficients, grown.forest, mean, share, LEAN_SHARE * float(tails.mean())
+        )
 
     @property
     def least(self) -> float:
