@@ -1,6 +1,6 @@
-"""The pilot's kernel. With d the distance between two rows' weighted features, it is
+"""The pilot's kernel. With d and r distances between two rows' features, under two weightings:
 
-    exp(-d) (smooth (1 + d) + rough) + a weighted product of their features and waves
+    smooth exp(-d) (1 + d) + rough exp(-r) + a weighted product of their features and waves
     + an effect for each label that they share + 1
 
 The waves are cosines of each rank, so each column has a curve of its own.
@@ -26,6 +26,7 @@ class Points(NamedTuple):
     """Rows as the kernel takes them."""
 
     near: Floats
+    fine: Floats
     linear: Floats
     labels: Floats  # NaN is shared with no other row
     noise: Floats
@@ -38,9 +39,9 @@ class Points(NamedTuple):
 @dataclass(frozen=True)
 class Kernel:
     centres: Floats  # by feature
-    weights: Floats  # by feature
-    slopes: Floats  # by feature, then wave
     n_ranked: int
+    weights: Floats  # in d and in r, then by feature
+    slopes: Floats  # by feature, then wave
     amplitudes: Floats  # smooth and rough
     effects: Floats  # by label; the last is the group's
     noise_terms: Floats  # the logarithm of a row's noise is linear in its hints
@@ -49,7 +50,8 @@ class Kernel:
         features = rows.dense - self.centres
         own = np.full(len(features), np.nan) if groups is None else groups
         return Points(
-            features * self.weights,
+            features * self.weights[0],
+            features * self.weights[1],
             with_waves(features, self.n_ranked) * self.slopes,
             np.column_stack([rows.labels, own]),
             np.exp(hints @ self.noise_terms) + LEAST_NOISE,
@@ -57,8 +59,9 @@ class Kernel:
         )
 
     def between(self, first: Points, second: Points) -> Floats:
-        distances = distances_between(first.near, second.near)
-        matrix = self._of_distances(distances)
+        matrix = self._of_distances(
+            distances_between(first.near, second.near), distances_between(first.fine, second.fine)
+        )
         matrix += first.linear @ second.linear.T
         for effect, own, other in zip(self.effects, first.labels.T, second.labels.T, strict=True):
             if effect:
@@ -67,7 +70,7 @@ class Kernel:
 
     def diagonal(self, points: Points) -> Floats:
         """With the noise."""
-        shared = self._of_distances(np.sqrt([BLUR])) + self.effects.sum()
+        shared = self._of_distances(np.sqrt([BLUR]), np.sqrt([BLUR])) + self.effects.sum()
         own = np.square(points.linear).sum(axis=1) + points.noise + points.extra_noise
         return np.asarray(shared + own)
 
@@ -76,11 +79,9 @@ class Kernel:
         np.fill_diagonal(matrix, self.diagonal(points))
         return matrix
 
-    def _of_distances(self, distances: Floats) -> Floats:
-        matrix: Floats = np.exp(-distances)
-        matrix *= self.amplitudes[0] * distances + self.amplitudes.sum()
-        matrix += 1
-        return matrix
+    def _of_distances(self, near: Floats, fine: Floats) -> Floats:
+        smooth, rough = self.amplitudes
+        return np.asarray(smooth * np.exp(-near) * (1 + near) + rough * np.exp(-fine) + 1)
 
 
 def extra_noise(rows: Encoded) -> Floats:

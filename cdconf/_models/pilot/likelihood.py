@@ -1,87 +1,31 @@
-"""Learns the kernel, by the marginal likelihood of blocks of rows under normal priors.
+"""Learns the kernel, by the marginal likelihood of blocks of rows and the prior.
 
-The logarithm of each weight is its prior mean plus standard normal parts: one of its own, one for
-its column and one for all. The search is over those parts, and in float32: any kernel is valid.
+It works in float32: learning needs no precision, since any kernel keeps the guarantee.
 """
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 from scipy.linalg import lapack
 from scipy.optimize import minimize
 
 from cdconf._models.pilot.crew import Crew
 from cdconf._models.pilot.kernel import (
-    HALF_PERIODS,
     LEAST_NOISE,
     Kernel,
     distances_between,
     extra_noise,
     with_waves,
 )
+from cdconf._models.pilot.prior import Prior
 from cdconf._models.pilot.regions import Regions
 from cdconf._tables.features import Encoded, Features
 from cdconf._utils.types import Floats, Indices
 
 BLOCK, MOST_BLOCKS = 600, 2
 NEAR_BLOCK, NEAR_BLOCKS = 500, 6
-STEPS, NEAR_STEPS = 18, 12
-LARGEST_LOGARITHM = 12  # a line search can try anything, and float32 must not overflow
-
-
-class Prior:
-    """The kernel's logarithms are `means + loadings @ parts`."""
-
-    def __init__(self, features: Features, rows: Encoded, is_grouped: bool) -> None:
-        ranked = features.n_ranked
-        column = np.unique(features.sources, return_inverse=True)[1]
-        curve = np.append(
-            np.arange(len(column)), len(column) + np.tile(np.arange(ranked), len(HALF_PERIODS))
-        )
-        owner = np.append(column, column[:ranked])[curve]
-        self.centres = rows.dense.mean(axis=0, dtype=np.float64)
-        self._n_ranked, self._is_grouped = ranked, is_grouped
-        total = max(float(rows.dense.var(axis=0).sum()), 1)
-        effects = np.append(np.full(rows.labels.shape[1], -4.5), -1.5)
-        means = [
-            np.full(len(column), np.log(0.35 / total**0.5)),  # weights
-            np.log(0.1 / total) - 1.5 * (curve >= len(column)),  # squared slopes
-            np.log([1, 0.2]),  # amplitudes
-            effects,
-            np.array([np.log(0.15), 0.7, 0]),  # noise terms, which are logarithms as they stand
-        ]
-        others = sparse.diags_array(np.concatenate([[0.8, 1], np.full(len(effects), 1.2)]))
-        self.loadings = sparse.block_array(
-            [
-                [
-                    _shared(0.6, np.arange(len(column)), 0 * column),
-                    _shared(0.75, column),
-                    *[None] * 3,
-                ],
-                [None, _shared(0.8, owner), _shared(1.15, curve, owner, 0 * owner), None, None],
-                [None, None, None, others, None],
-                [None, None, None, None, sparse.diags_array([1.2, 0.55, 0.25])],
-            ],
-            format="csr",
-        )
-        self.means, self._ends = np.concatenate(means), np.cumsum(list(map(len, means)))[:-1]
-
-    def kernel(self, parts: Floats) -> Kernel:
-        logs = np.clip(self.means + self.loadings @ parts, -np.inf, LARGEST_LOGARITHM)
-        weights, squares, amplitudes, effects, _ = np.split(np.exp(logs), self._ends)
-        effects[-1] *= self._is_grouped
-        noise_terms = logs[self._ends[-1] :].clip(-LARGEST_LOGARITHM)
-        return Kernel(
-            self.centres,
-            weights,
-            np.sqrt(squares),
-            self._n_ranked,
-            amplitudes,
-            effects,
-            noise_terms,
-        )
+STEPS, NEAR_STEPS = 18, 20
 
 
 class Block(NamedTuple):
@@ -94,12 +38,13 @@ class Block(NamedTuple):
     def loss(self, kernel: Kernel) -> tuple[float, Floats]:
         """Minus the log likelihood, and its gradient in the kernel's logarithms."""
         smooth, rough = kernel.amplitudes.astype(np.float32)
-        near = self.features[:, : len(kernel.weights)] * kernel.weights.astype(np.float32)
+        weights = kernel.weights.astype(np.float32)
+        near, fine = self.features[:, : weights.shape[1]] * weights[:, None]
         linear = self.features * kernel.slopes.astype(np.float32)
-        distances = distances_between(near, near)
-        decays = np.exp(-distances)
-        ramps = decays * distances
-        matrix = linear @ linear.T + smooth * ramps + (smooth + rough) * decays + 1
+        d, r = distances_between(near, near), distances_between(fine, fine)
+        decays, roughs = smooth * np.exp(-d), rough * np.exp(-r)
+        smooths = decays * d + decays
+        matrix = linear @ linear.T + smooths + roughs + 1
         for effect, pairs in zip(kernel.effects, self.pairs, strict=True):
             matrix.ravel()[pairs] += effect
         noise = np.exp(self.hints @ kernel.noise_terms)
@@ -113,14 +58,11 @@ class Block(NamedTuple):
         np.fill_diagonal(pulls, half.diagonal())
         duals = pulls @ self.t
         pulls -= np.outer(duals, duals)  # now twice the gradient in the matrix
-        rough_part = np.vdot(pulls, decays)
-        decays *= pulls
-        decays *= smooth + rough / distances  # now -4 times the gradient in squared distances
-        np.fill_diagonal(decays, 0)
         gradient = [
-            2 * ((near * (decays @ near)).sum(axis=0) - decays.sum(axis=1) @ np.square(near)),
+            _in_weights(pulls * decays, near),
+            _in_weights(pulls * roughs / r, fine),
             (linear * (pulls @ linear)).sum(axis=0),
-            [smooth * (rough_part + np.vdot(pulls, ramps)), rough * rough_part],
+            [np.vdot(pulls, smooths), np.vdot(pulls, roughs)],
             kernel.effects * [pulls.ravel()[pairs].sum() for pairs in self.pairs],
             pulls.diagonal() * noise @ self.hints,
         ]
@@ -147,7 +89,7 @@ def learn_kernel(
     blocks = [block(some) for some in np.array_split(first, -(-len(first) // BLOCK))]
     parts = _descend(prior, blocks, np.zeros(prior.loadings.shape[1]), STEPS, crew)
     if len(t) > len(first):
-        near = (rows.dense - prior.centres) * prior.kernel(parts).weights
+        near = (rows.dense - prior.centres) * prior.kernel(parts).weights[0]
         members = Regions.learn(near, NEAR_BLOCK).members(near)
         chosen = list(members.values())[:: max(len(members) // NEAR_BLOCKS, 1)][:NEAR_BLOCKS]
         parts = _descend(prior, [block(s[:NEAR_BLOCK]) for s in chosen], parts, NEAR_STEPS, crew)
@@ -184,6 +126,8 @@ def _descend(
     return best
 
 
-def _shared(spread: float, *owners: Indices) -> sparse.csr_array:
-    """For each way to share, a part for each owner, which all that it owns load on."""
-    return spread * sparse.hstack([sparse.eye_array(o.max() + 1, format="csr")[o] for o in owners])
+def _in_weights(pulls: Floats, weighted: Floats) -> Floats:
+    """Twice the gradient in the weights' logarithms, from -4 times that in squared distances."""
+    np.fill_diagonal(pulls, 0)
+    products = (weighted * (pulls @ weighted)).sum(axis=0)
+    return np.asarray(2 * (products - pulls.sum(axis=1) @ np.square(weighted)))

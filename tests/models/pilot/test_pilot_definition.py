@@ -21,10 +21,12 @@ pytestmark = pytest.mark.usefixtures("hasty")
 
 
 def kernel_matrix(kernel, points):
-    d = np.sqrt(cdist(points.near, points.near, "sqeuclidean") + BLUR)
+    d, r = (np.sqrt(cdist(each, each, "sqeuclidean") + BLUR) for each in points[:2])
     shared = (points.labels[:, None] == points.labels) | np.eye(len(d), dtype=bool)[:, :, None]
     smooth, rough = kernel.amplitudes
-    matrix = np.exp(-d) * (smooth * (1 + d) + rough) + points.linear @ points.linear.T + 1
+    matrix = (
+        smooth * np.exp(-d) * (1 + d) + rough * np.exp(-r) + points.linear @ points.linear.T + 1
+    )
     return matrix + shared @ kernel.effects + np.diag(points.noise + points.extra_noise)
 
 
@@ -99,9 +101,9 @@ def test_the_likelihood_and_its_gradient(monkeypatch):
 
     def loss(parts):
         kernel = prior.kernel(parts)
-        near = block.features[:, : len(kernel.weights)] * kernel.weights
+        weighted = block.features[:, : len(kernel.centres)] * kernel.weights[:, None]
         noise = np.exp(block.hints @ kernel.noise_terms) + likelihood.LEAST_NOISE
-        points = Points(near, block.features * kernel.slopes, labels, noise, block.extra_noise)
+        points = Points(*weighted, block.features * kernel.slopes, labels, noise, block.extra_noise)
         density = multivariate_normal(cov=kernel_matrix(kernel, points)).logpdf(block.t)
         return -density - len(labels) * np.log(2 * np.pi) / 2
 
