@@ -11,12 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from cdconf._tables.frames import boxed, columns_of, is_number, names_of, wrapped
+from cdconf._tables.frames import boxed, columns_of, is_number, library_of, names_of, wrapped
 from cdconf._tables.kinds import CATEGORIES, EPOCH, Cells, Kind, as_values, has_numerals, kind_of, written_as_text
 from cdconf._utils.checks import check_magnitude
 from cdconf._utils.types import Floats, Table
 from cdconf._utils.warn import warn
 
+FEW_ROWS = 20
 DESCRIPTIONS = {
     "number": "numbers",
     "code": "numbers",
@@ -78,8 +79,8 @@ class Schema:
 
     def read(self, X: Table) -> Floats:
         """The values of test rows, which must have as many columns."""
-        values = []
-        for name, column, kind in zip(_names(X), _columns(X), self.kinds, strict=True):
+        values, columns = [], _columns(_as_objects_if_short(X))
+        for name, column, kind in zip(_names(X), columns, self.kinds, strict=True):
             found = "empty" if kind in ("nested", "empty") else _checked_kind(name, column.cells)
             fits = {"code": ("number",), "mixed": ("number", "text")}.get(kind, ())
             if found not in (kind, "empty", *fits):
@@ -93,6 +94,11 @@ class Schema:
 
 def _names(X: Table) -> list[str]:
     return list(map(repr, names_of(X) or range(X.shape[1] if len(X.shape) == 2 else 1)))
+
+
+def _as_objects_if_short(X: Table) -> Table:
+    """pandas takes longer to hand over one column than to box a few rows of them all."""
+    return X.to_numpy(object) if library_of(X) == "pandas" and len(X) <= FEW_ROWS else X
 
 
 def _columns(X: Table) -> Iterator[Column]:

@@ -10,7 +10,7 @@ import pytest
 
 from cdconf._tables.features import Features
 from cdconf._tables.reading import Schema
-from cdconf._tables.rows import as_table
+from cdconf._tables.rows import as_table, take_rows
 
 pa = pytest.importorskip("pyarrow")
 MOMENTS = [dt.datetime(2020, 1, 1, 23), None, dt.datetime(2021, 7, 4)]
@@ -75,6 +75,8 @@ def test_every_form_of_a_column_reads_alike(kind):
     for column in FORMS[kind]:
         own, values = Schema.of(table(column))
         assert own.kinds == [kind]
+        long = take_rows(table(column), np.arange(60) % 3)
+        np.testing.assert_array_equal(schema.read(long), np.tile(expected, (20, 1)))
         np.testing.assert_array_equal([values, schema.read(table(column))], [expected] * 2)
     for gap in ([None], [np.nan], pl.Series([None]), pd.Series([pd.NaT]), pa.array([None], "str")):
         assert np.isnan(schema.read(table(gap))).all()

@@ -32,7 +32,7 @@ def folds_of(units: Indices) -> list[Indices]:
 def bag(
     X: Singles, t: Floats, units: Indices, seeds: np.random.Generator, crew: Crew, **options: Any
 ) -> Grown:
-    """Extra trees on bootstrap samples of the units. `options` are scikit-learn's."""
+    """Extra trees on the units that a bootstrap draws. `options` are scikit-learn's."""
     n_units = int(units.max()) + 1
     n_draws = max(min(n_units, n_units * MOST_ROWS_A_TREE // len(t)), 1)
 
@@ -40,9 +40,9 @@ def bag(
         trees, sums = [], np.zeros((3, len(t)))
         for _ in range(TREES_A_TASK):
             draws = state.randint(n_units, size=n_draws)
-            counts = np.bincount(draws, minlength=n_units)[units].astype(np.float64)
+            counts = np.bincount(draws, minlength=n_units)[units]
             seen, unseen = np.flatnonzero(counts), np.flatnonzero(counts == 0)
-            trees.append(_grow(X[seen], t[seen], counts[seen], state, options))
+            trees.append(_grow(X[seen], t[seen], state, options))
             votes = trees[-1].predict(X[unseen]).ravel()
             sums[:, unseen] += np.ones(len(votes)), votes, votes**2
         return trees, sums
@@ -91,18 +91,18 @@ class _Booster:
             rows = np.sort(self.state.choice(rows, MOST_ROWS_A_TREE, replace=False))
         columns = np.asfortranarray(self.X[rows])
         for _ in range(TREES_A_TASK):
-            tree = _grow(columns, self.t[rows] - self.fitted[rows], None, self.state, self.options)
+            tree = _grow(columns, self.t[rows] - self.fitted[rows], self.state, self.options)
             self.fitted += RATE * tree.predict(self.X).ravel()
             self.trees.append(tree)
         return self.fitted[self.held]
 
 
 def _grow(
-    X: Singles, t: Floats, weights: Floats | None, state: np.random.RandomState, options: Any
+    X: Singles, t: Floats, state: np.random.RandomState, options: Any
 ) -> Any:
     with config_context(skip_parameter_validation=True, assume_finite=True):
         tree = ExtraTreeRegressor(random_state=state, **options)
-        return tree.fit(np.asfortranarray(X), t, weights, check_input=False).tree_
+        return tree.fit(np.asfortranarray(X), t, check_input=False).tree_
 
 
 def _states(seeds: np.random.Generator, count: int) -> list[np.random.RandomState]:
