@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, Literal
 
 from sklearn.base import MetaEstimatorMixin
-from sklearn.utils import get_tags
 
 from cdconf._base import ConformalBase
 from cdconf._conformal.calibration import Calibration
@@ -13,7 +12,7 @@ from cdconf._conformal.methods import GRID_METHODS
 from cdconf._conformal.transforms import Target
 from cdconf._grid import GridLike
 from cdconf._models.generic.date_units import in_training_units
-from cdconf._models.generic.estimators import check_regressor
+from cdconf._models.generic.estimators import check_regressor, with_tags_of
 from cdconf._models.generic.recipe import Recipe, check_cv
 from cdconf._models.generic.refitter import EstimatorRefitter
 from cdconf._models.generic.seeding import draw_seed, seeded_clone
@@ -204,9 +203,4 @@ class ConformalRegressor(MetaEstimatorMixin, ConformalBase):  # type: ignore[mis
         )
 
     def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        if hasattr(self.estimator, "__sklearn_tags__") and not isinstance(self.estimator, type):
-            inner = get_tags(self.estimator)
-            tags.input_tags = inner.input_tags
-            tags.target_tags.positive_only = inner.target_tags.positive_only
-        return tags
+        return with_tags_of(self.estimator, super().__sklearn_tags__())

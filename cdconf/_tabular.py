@@ -5,7 +5,6 @@ from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.utils import get_tags
 
 from cdconf._base import ConformalBase
 from cdconf._conformal.calibration import Calibration
@@ -15,9 +14,8 @@ from cdconf._conformal.plan import Plan
 from cdconf._conformal.transforms import Stretches
 from cdconf._models.copies import warn_of_copies
 from cdconf._models.generic.cross_fit import CrossFit
-from cdconf._models.generic.estimators import check_regressor
+from cdconf._models.generic.estimators import check_regressor, with_tags_of
 from cdconf._models.generic.seeding import seeded_clone
-from cdconf._models.kernel.candidates import MOST_NONLINEAR_ROWS
 from cdconf._models.kernel.table import TableRefitter
 from cdconf._models.pilot.crew import Crew
 from cdconf._models.pilot.learning import Pilot, check_size, learn
@@ -195,10 +193,9 @@ class ConformalTabular(ConformalBase):
     def _make_procedure(
         self, X: Table, y: Floats, calibration: Calibration, groups: Any = None
     ) -> Procedure:
-        choosing, seeding, learning = check_seed(self.random_state).spawn(3)
+        choosing, *seeds = check_seed(self.random_state).spawn(3)
         has_estimator = self.estimator is not None
-        most_without = 0 if has_estimator else MOST_NONLINEAR_ROWS
-        roles = Roles.choose(self.pilot, calibration, groups, choosing, most_without=most_without)
+        roles = Roles.choose(self.pilot, calibration, groups, choosing, is_needed=has_estimator)
         if has_estimator:
             check_regressor("estimator", self.estimator, X)
             if len(roles.pilot) == 0:
@@ -210,36 +207,41 @@ class ConformalTabular(ConformalBase):
         self.pilot_rows_ = np.sort(roles.pilot)
         if groups is None:
             warn_of_copies(values, y)
-        peers, refitter = values[roles.peers], None
-        if len(roles.pilot) == 0:
-            stretches = Stretches.of(self.target_transform, y[roles.peers])
-            plans = [Plan.exact(each(y[roles.peers])) for each in stretches.transforms]
-            refitter = TableRefitter(peers, self._schema.is_category, plans)
-            refitter.plain_fits()
-            return Procedure(refitter, stretches, calibration.among(roles.peers), limits)
+        if len(roles.pilot):
+            model = self._with_pilot(X, values, y, roles, seeds)
+        else:
+            model = self._without_pilot(values[roles.peers], y[roles.peers])
+        return Procedure(*model, calibration.among(roles.peers), limits)
 
+    def _without_pilot(self, values: Floats, y: Floats) -> tuple[Refitter, Stretches]:
+        stretches = Stretches.of(self.target_transform, y)
+        plans = [Plan.exact(transform(y)) for transform in stretches.transforms]
+        refitter = TableRefitter(values, self._schema.is_category, plans)
+        refitter.plain_fits()
+        return refitter, stretches
+
+    def _with_pilot(
+        self, X: Table, values: Floats, y: Floats, roles: Roles, seeds: list[np.random.Generator]
+    ) -> tuple[Refitter, Stretches]:
+        seeding, learning = seeds
+        pilot, peers = Pilot(values[roles.pilot], y[roles.pilot], roles.units), values[roles.peers]
         with Crew.gathered(self.n_jobs, self.verbose) as crew:
-            given = None
-            if has_estimator:
+            if self.estimator is not None:
                 self._cross_fit, given = CrossFit.learn(
                     seeded_clone(self.estimator, seeding),
                     take_rows(X, roles.pilot),
-                    y[roles.pilot],
+                    pilot.y,
                     folds_of(roles.units),
                     partial(crew.map, share=0.1),
                 )
+                pilot = pilot._replace(given=given)
                 peers = self._with_predictions(peers, take_rows(X, roles.peers))
-            pilot = Pilot(values[roles.pilot], y[roles.pilot], roles.units, given)
             guide, process = learn(
                 pilot, self._schema, self.target_transform, len(peers), learning, crew
             )
         transform = guide.standard.transform
-        return Procedure(
-            PilotRefitter(guide, peers, [Plan.exact(transform(y[roles.peers]))], process),
-            Stretches((transform,)),
-            calibration.among(roles.peers),
-            limits,
-        )
+        plans = [Plan.exact(transform(y[roles.peers]))]
+        return PilotRefitter(guide, peers, plans, process), Stretches((transform,))
 
     def _check_rows(self, X: Table) -> Table:
         X = as_table(X, None if self._cross_fit is None else self._cross_fit.example)
@@ -274,8 +276,4 @@ class ConformalTabular(ConformalBase):
         tags = super().__sklearn_tags__()
         inputs = tags.input_tags
         inputs.allow_nan = inputs.sparse = inputs.string = True
-        if hasattr(self.estimator, "__sklearn_tags__") and not isinstance(self.estimator, type):
-            inner = get_tags(self.estimator)
-            tags.input_tags = inner.input_tags
-            tags.target_tags.positive_only = inner.target_tags.positive_only
-        return tags
+        return with_tags_of(self.estimator, tags)

@@ -13,6 +13,7 @@ from cdconf._utils.checks import check_number
 from cdconf._utils.types import Indices
 
 FEWEST_ROWS = 150  # below this, a pilot teaches less than it costs
+MOST_ROWS_WITHOUT = 1000  # up to this, strata that would keep all their rows may do so
 PEER_SHARE = 0.3
 STEP, FEWEST_RANKED, MOST_RANKED = 20, 40, 1000  # of the peers and the test row together
 STRATUM_FLOORS = 39, 19, 9, 0  # the peers that each stratum keeps: the first that leaves a pilot
@@ -36,9 +37,9 @@ class Roles(NamedTuple):
         groups: Any,
         generator: np.random.Generator,
         *,
-        most_without: int,
+        is_needed: bool,
     ) -> "Roles":
-        """Past `most_without` units, "auto" takes a pilot whatever the strata would keep."""
+        """`is_needed` makes "auto" take a pilot from any table, as groups do."""
         n = calibration.n_training
         codes = np.arange(n) if groups is None else check_labels(groups, n, {}, name="groups")[1]
         sizes = np.bincount(codes)
@@ -50,7 +51,7 @@ class Roles(NamedTuple):
             _check_share(pilot),
             np.bincount(strata),
             calibration.strata is not None,
-            is_optional=groups is None and n <= most_without,
+            is_optional=groups is None and not is_needed and n <= MOST_ROWS_WITHOUT,
         )
         is_peer = _places_within(strata) < counts[strata]
         numbers = np.full(len(sizes), -1)

@@ -12,7 +12,16 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from cdconf._tables.frames import boxed, columns_of, is_number, library_of, names_of, wrapped
-from cdconf._tables.kinds import CATEGORIES, EPOCH, Cells, Kind, as_values, has_numerals, kind_of, written_as_text
+from cdconf._tables.kinds import (
+    CATEGORIES,
+    EPOCH,
+    Cells,
+    Kind,
+    as_values,
+    has_numerals,
+    kind_of,
+    written_as_text,
+)
 from cdconf._utils.checks import check_magnitude
 from cdconf._utils.types import Floats, Table
 from cdconf._utils.warn import warn
@@ -78,7 +87,9 @@ class Schema:
         return np.isin(self.kinds, CATEGORIES)
 
     def read(self, X: Table) -> Floats:
-        """The values of test rows, which must have as many columns."""
+        """The values of test rows."""
+        if len(_names(X)) != len(self.kinds):
+            raise ValueError(f"X has {len(_names(X))} columns, and had {len(self.kinds)} in fit.")
         values, columns = [], _columns(_as_objects_if_short(X))
         for name, column, kind in zip(_names(X), columns, self.kinds, strict=True):
             found = "empty" if kind in ("nested", "empty") else _checked_kind(name, column.cells)

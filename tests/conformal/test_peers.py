@@ -7,9 +7,9 @@ from cdconf._conformal.calibration import Calibration
 from cdconf._conformal.peers import Roles
 
 
-def choose(n, pilot="auto", strata=None, groups=None, most_without=5000, seed=0):
+def choose(n, pilot="auto", strata=None, groups=None, is_needed=False, seed=0):
     calibration, generator = Calibration.check(n, strata, None), np.random.default_rng(seed)
-    roles = Roles.choose(pilot, calibration, groups, generator, most_without=most_without)
+    roles = Roles.choose(pilot, calibration, groups, generator, is_needed=is_needed)
     assert sorted([*roles.pilot, *roles.peers, *roles.unused]) == list(range(n))
     return roles
 
@@ -23,7 +23,7 @@ def test_the_automatic_number_of_peers(n, peers):
 
 @pytest.mark.parametrize(("n", "peers"), [(3, 1), (30, 15), (100, 39)])
 def test_a_small_table_that_needs_a_pilot_gives_half(n, peers):
-    assert len(choose(n, most_without=0).peers) == peers
+    assert len(choose(n, is_needed=True).peers) == peers
 
 
 @pytest.mark.parametrize(("share", "size"), [(0, 0), (0.001, 2), (0.25, 25), (0.999, 99)])
@@ -45,7 +45,7 @@ def test_each_stratum_keeps_enough_peers():
 def test_strata_that_would_leave_no_pilot():
     strata = np.arange(300) % 10
     assert len(choose(300, strata=strata).pilot) == 0
-    assert set(np.bincount(strata[choose(300, strata=strata, most_without=0).peers])) == {19}
+    assert set(np.bincount(strata[choose(300, strata=strata, is_needed=True).peers])) == {19}
 
 
 def test_the_pilot_takes_whole_groups_and_each_other_gives_a_random_row():

@@ -49,6 +49,15 @@ def _is_pairwise(part: Any) -> bool:
     )
 
 
+def with_tags_of(estimator: Any, tags: Any) -> Any:
+    """A wrapper's scikit-learn tags: it takes the input that its estimator takes."""
+    if hasattr(estimator, "__sklearn_tags__") and not isinstance(estimator, type):
+        inner = get_tags(estimator)
+        tags.input_tags = inner.input_tags
+        tags.target_tags.positive_only = inner.target_tags.positive_only
+    return tags
+
+
 def is_estimator(value: Any) -> bool:
     return hasattr(value, "get_params") and not isinstance(value, type)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cdconf._conformal.transforms import Transform
-from cdconf._models.pilot.blend import Blend
+from cdconf._models.pilot.blend import ESTIMATOR, Blend
 from cdconf._models.pilot.forest import Forest
 from cdconf._models.pilot.level_means import LevelMeans
 from cdconf._models.pilot.process import Belief, Evidence, Part, Process
@@ -75,7 +75,7 @@ class Guide:
 
     def look(self, process: Process, values: Floats) -> Outlook:
         """With a user's estimator, its prediction is the last column of `values`."""
-        given = values[:, values.shape[1] - (len(self.blend.weights) > 3) :]
+        given = values[:, values.shape[1] - (len(self.blend.weights) > ESTIMATOR) :]
         rows = self.features.encode(values[:, : values.shape[1] - given.shape[1]])
         columns = self.level_means.columns(rows)
         votes, spreads = self.bagged.votes(columns)

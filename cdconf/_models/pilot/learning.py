@@ -30,7 +30,7 @@ class Pilot(NamedTuple):
     values: Floats
     y: Floats
     units: Indices
-    given: Floats | None  # the held-out predictions of the user's estimator
+    given: Floats | None = None  # the held-out predictions of the user's estimator
 
 
 def check_size(shape: tuple[int, ...]) -> None:

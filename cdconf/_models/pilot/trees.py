@@ -97,9 +97,7 @@ class _Booster:
         return self.fitted[self.held]
 
 
-def _grow(
-    X: Singles, t: Floats, state: np.random.RandomState, options: Any
-) -> Any:
+def _grow(X: Singles, t: Floats, state: np.random.RandomState, options: Any) -> Any:
     with config_context(skip_parameter_validation=True, assume_finite=True):
         tree = ExtraTreeRegressor(random_state=state, **options)
         return tree.fit(np.asfortranarray(X), t, check_input=False).tree_
