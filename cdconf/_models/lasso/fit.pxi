@@ -157,5 +157,15 @@ cdef class Fit(Owner):
         self.find_gradients()
         return 0
 
+    cdef int recompute_from(
+        self, Py_ssize_t count, const Py_ssize_t* slots, const double* coef
+    ) except -1 nogil:
+        """The same for these nonzero coefficients, where `support` is stale."""
+        self.work.combine(count, slots, coef, self.fitted)
+        subtract(self.columns.n, &self.problem.y[0], self.fitted, 0, self.errors)
+        self.rss = dot(self.columns.n, self.errors, self.errors)
+        self.find_gradients()
+        return 0
+
     cdef inline void find_gradients(self) noexcept nogil:
         self.columns.project(self.work.size, self.work.feature, self.errors, self.gradient)

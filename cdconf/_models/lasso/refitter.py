@@ -55,7 +55,9 @@ class TrainedLasso:
 
         solver.train(penalty.for_refits().problem(columns, plan.y_fitted, plan.spread, refit=True))
         solver.prepare_forks(pivot=pivot, has_grid=plan.method.has_grid, caution=caution)
-        self.dual = None if penalty.alpha else self._dual_point(columns, plan, penalty)
+        # No bound on sigma gets above its floor if the fit interpolates.
+        needless = penalty.alpha or solver.interpolates
+        self.dual = None if needless else self._dual_point(columns, plan, penalty)
 
     def _dual_point(self, columns: _core.Columns, plan: Plan, penalty: Penalty) -> _core.DualPoint:
         """Any residuals give a valid bound on sigma, so a rough fit will do."""

@@ -33,6 +33,8 @@ cdef class Solver:
     cdef Screen screen  # None in a fork that has every feature
     cdef Tableau tableau  # of a trained solver, if its forks can use `Pivots`
     cdef Pivots pivots  # of such a fork
+    cdef SweptGram swept  # these two stand in for those where the fit interpolates
+    cdef LongPivots long_pivots
     cdef double caution  # of their scouts
     cdef bint follows_pieces  # which need the support that only descent keeps
     cdef bint pivoting  # since the last `restart`
@@ -61,6 +63,12 @@ cdef class Solver:
     def penalty(self):
         return self.fit.penalty
 
+    @property
+    def interpolates(self):
+        """Whether sigma is under its floor, with a coefficient for every other row."""
+        cdef Fit fit = self.fit
+        return 2 * fit.support.size >= self.columns.n and fit.norm() < fit.problem.least_norm(0)
+
     cpdef Solver fork(self):
         if self.fit.problem is None:
             raise ValueError("Only a trained solver can be forked.")
@@ -68,6 +76,8 @@ cdef class Solver:
         fork.fit.pose(self.fit.problem)
         if self.tableau is not None:
             fork.pivots = Pivots(self.tableau, fork.fit, fork.check, fork.screen, self.caution)
+        if self.swept is not None:
+            fork.long_pivots = LongPivots(self.swept, self.fit, fork.fit, fork.check)
         fork.fit.take_row(NULL, self.fit)
         fork.go_back()
         fork.rewind_screen()
@@ -78,7 +88,7 @@ cdef class Solver:
         if problem.columns is not self.columns:
             raise ValueError("problem must be on this solver's columns.")
         self.fit.pose(problem)
-        self.tableau, self.pivoting = None, False
+        self.tableau, self.swept, self.pivoting = None, None, False
         with nogil:
             if self.screen is not None:
                 self.screen.stop_watching()
@@ -105,6 +115,12 @@ cdef class Solver:
         if pivot and has_grid:
             size = min(size, max(2 * size // 3, SLOTS_IN_CACHE))
         size = min(size, self.work.limit * 3 // 4)
+        # A sweep costs the square of the columns, so it does not pay on the widest tables.
+        cdef bint sweeps = (
+            pivot and has_grid and self.interpolates and n < p <= min(3 * n, self.work.limit)
+        )
+        if sweeps:
+            size = p
         # A scout pays where few cells are skipped and the support is large beside the rows.
         cdef bint scouts = (
             pivot and caution is not None and self.screen.rough is not None and n <= size
@@ -116,6 +132,9 @@ cdef class Solver:
             if self.work.size < p:
                 self.screen.admit_nearest(self.fit, 0 if scouts else size - self.work.size)
                 self.work.extend_gram()
+        if sweeps and self.work.stores_gram():
+            self.swept = sweep_support(self.fit)
+        pivot &= self.swept is None
         # Without a grid, pivots only leap along a tail, which is long on a wide table.
         if pivot and self.work.has_gram() and (has_grid or n <= p == self.work.size):
             view = TrainedView(self.fit, self.screen) if scouts else None
@@ -162,6 +181,10 @@ cdef class Solver:
             self.screen.assign(self.origin.screen)
 
     cdef int begin(self) except -1 nogil:
+        if self.long_pivots is not None:
+            self.pivoting = True
+            self.long_pivots.restart()
+            return 0
         self.pivoting = (
             self.pivots is not None and not self.follows_pieces and self.pivots.restart()
         )
@@ -190,9 +213,9 @@ cdef class Solver:
         """Refit at a centred trial value, from wherever the last solve ended. See `confirm`."""
         self.n_solves += 1
         if self.pivoting:
-            if self.pivots.solve(trial):
+            if self.long_pivots.solve(trial) if self.pivots is None else self.pivots.solve(trial):
                 return 0
-            self.pivoting, self.refuted = False, not self.pivots.confirm()
+            self.pivoting, self.refuted = False, self.may_guess() and not self.pivots.confirm()
             self.go_back()
             self.begin_descent()
         self.n_descents += 1
@@ -208,7 +231,7 @@ cdef class Solver:
 
         Only a scout's can be wrong, and only so many times in a row.
         """
-        if not self.refuted and (not self.pivoting or self.pivots.confirm()):
+        if not self.may_guess() or (self.pivots.confirm() if self.pivoting else not self.refuted):
             return True
         self.n_refuted += 1
         self.restart()

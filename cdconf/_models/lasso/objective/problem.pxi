@@ -1,7 +1,7 @@
 # The responses and the objective. They never change once built, so threads share them.
 
 cimport cython
-from libc.math cimport sqrt
+from libc.math cimport INFINITY, sqrt
 
 import numpy as np
 
@@ -56,3 +56,12 @@ cdef class Problem:
         return self.floor * sqrt(
             max(squares, 1e-12 * (self.y_norm * self.y_norm + trial * trial))
         )
+
+    cdef inline double scaled_penalty(
+        self, double trial, double squares, double growth
+    ) noexcept nogil:
+        """Solve `penalty = rate * sqrt(squares + growth * penalty ** 2)`; infinite if none does."""
+        cdef double room = 1 - self.rate * self.rate * growth
+        if not room > 0:
+            return INFINITY
+        return self.rate * max(sqrt(max(squares, 0.0) / room), self.least_norm(trial))

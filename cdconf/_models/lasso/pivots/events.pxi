@@ -21,6 +21,13 @@ cdef inline void keep_earlier(
         event[0] = Event(share, feature, sign)
 
 
+cdef inline Point part_way(Point at, Point goal, double share) noexcept nogil:
+    share = max(share, 0.0)
+    return Point(
+        at.shift + share * (goal.shift - at.shift), at.penalty + share * (goal.penalty - at.penalty)
+    )
+
+
 @cython.final
 cdef class Events(Owner):
     """Looks at the support, and at the scout's nearest list or else the whole working set."""

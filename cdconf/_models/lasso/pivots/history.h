@@ -33,14 +33,15 @@ accumulate_avx512(Py_ssize_t count, Py_ssize_t length, const double *matrix, Py_
 }
 #endif
 
-/* `accumulate`, with the same result. AVX-512 reads the second cache half again as fast, but can
- * slow the clock for what follows, so short sums do without it. */
+/* `accumulate`, with the same result. AVX-512 reads the caches half again as fast, but can slow
+ * the clock for what follows, so sums of fewer than `least` products do without it. */
 static inline void add_history(Py_ssize_t count, Py_ssize_t length, const double *matrix,
-                               Py_ssize_t stride, const double *multiples, double *out)
+                               Py_ssize_t stride, const double *multiples, double *out,
+                               Py_ssize_t least)
 {
     Py_ssize_t done = 0;
 #if HAS_AVX2_COPY
-    if (count * length >= 8192 && uses_avx512()) {
+    if (count * length >= least && uses_avx512()) {
         done = length / 8 * 8;
         accumulate_avx512(count, done, matrix, stride, multiples, out);
     }

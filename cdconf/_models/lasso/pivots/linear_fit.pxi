@@ -11,7 +11,7 @@ from cdconf._utils.vectors cimport add_outer, dot, mix
 cdef extern from "_models/lasso/pivots/history.h" nogil:
     void add_history(
         Py_ssize_t count, Py_ssize_t length, const double* matrix, Py_ssize_t stride,
-        const double* multiples, double* out,
+        const double* multiples, double* out, Py_ssize_t least,
     )
 
 
@@ -19,6 +19,7 @@ cdef extern from "_models/lasso/pivots/history.h" nogil:
 cdef double LEAST_PIVOT = 1e-6
 
 cdef enum:
+    LONG_SUM = 8192  # products
     MOST_PIVOT_VALUES = 12_000_000
 
 
@@ -278,8 +279,8 @@ cdef class LinearFit(Owner):
         cdef Py_ssize_t stride = self.layout.stride
         cdef const double* earlier = self.vector(self.n_terms + since)
         cdef const double* multiples = self.multiples + since
-        add_history(count, self.head, earlier, stride, multiples, direction)
-        add_history(count, self.n_slots, earlier + at, stride, multiples, direction + at)
+        add_history(count, self.head, earlier, stride, multiples, direction, LONG_SUM)
+        add_history(count, self.n_slots, earlier + at, stride, multiples, direction + at, LONG_SUM)
         direction[self.n] = -self.fit.problem.share * dot(
             self.n_positions, self.x, direction + self.layout.coef_at
         )

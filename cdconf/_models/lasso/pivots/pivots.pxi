@@ -1,7 +1,7 @@
 # The Lasso's quick way from one refit to the next: a pivot for each feature that enters or leaves.
 
 cimport cython
-from libc.math cimport INFINITY, fabs, isfinite, sqrt
+from libc.math cimport fabs, isfinite
 
 from cdconf._utils.vectors cimport dot
 
@@ -141,32 +141,24 @@ cdef class Pivots:
         return dot(n, vector, vector) + vector[n] * vector[n] / self.fit.problem.share
 
     cdef inline double scaled_penalty(self, LinearFit terms, double trial) noexcept nogil:
-        """Solve `penalty = rate * sqrt(RSS)` on this support; infinite if nothing does.
-
-        RSS is that of least squares, a parabola in the shift, plus `growth * penalty ** 2`.
-        """
-        cdef double rate = self.fit.problem.rate, shift = trial - self.start, squares, room
+        """On this support. RSS with no penalty is a parabola in the shift."""
+        cdef double shift = trial - self.start, squares
         if terms.n_terms == 2:
             return 0
         squares = self.least_squares + shift * (
             2 * terms.vector(0)[terms.n] + shift * terms.vector(1)[terms.n]
         )
-        room = 1 - rate * rate * self.growth
-        if not room > 0:
-            return INFINITY
-        return rate * max(sqrt(max(squares, 0.0) / room), self.fit.problem.least_norm(trial))
+        return self.fit.problem.scaled_penalty(trial, squares, self.growth)
 
     cdef int pivot(self, LinearFit terms, Event event, Point goal) except -1 nogil:
         """Go as far as the event, and change the support; return whether that could be done."""
         cdef Py_ssize_t slot
-        cdef double share = max(event.share, 0.0)
         if terms.n_pivots == terms.most_pivots:
             return False
         if self.fit.work.slot[event.feature] < 0:
             self.fit.admit(event.feature, 0)
         slot = self.fit.work.slot[event.feature]
-        self.at.shift += share * (goal.shift - self.at.shift)
-        self.at.penalty += share * (goal.penalty - self.at.penalty)
+        self.at = part_way(self.at, goal, event.share)
         if not (terms.enter(slot, event.sign) if event.sign != 0 else terms.leave(slot)):
             return False
         self.measure(terms)

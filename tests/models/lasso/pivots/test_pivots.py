@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from helpers import (
     problems,
+    refitter_of,
     regression,
     variant,
 )
@@ -59,14 +60,41 @@ def test_a_row_has_the_same_bits_alone_and_among_others(p, levels):
     np.testing.assert_array_equal(model.predict_interval(X[:59:-1], levels)[::-1], alone)
 
 
-def test_pivots_finish_a_long_path_on_a_full_support():
-    """Unscaled columns with heavy tails are nearly interpolated, so features come and go often."""
+def heavy_tails(n, p, m):
+    """Unscaled, such columns are nearly interpolated, so features come and go often."""
     rng = np.random.default_rng(0)
-    X = rng.standard_t(1.2, (64, 100))
-    y = X[:60, :5].sum(axis=1) + rng.normal(size=60)
-    model = ConformalLasso(standardize=False).fit(X[:60], y)
+    X = rng.standard_t(1.2, (n + m, p))
+    return X[:n], X[:n, :5].sum(axis=1) + rng.normal(size=n), X[n:]
+
+
+@pytest.mark.parametrize("p", [100, 200])  # on a swept Gram matrix, and too wide for one
+@pytest.mark.parametrize(
+    "options",
+    [{"standardize": False}, {"alpha": 0.01, "standardize": False, "fit_intercept": False}],
+)
+def test_pivots_finish_a_long_path_on_a_full_support(p, options):
+    X, y, X_new = heavy_tails(60, p, 4)
+    model = ConformalLasso(**options).fit(X, y)
+    assert refitter_of(model).fits[0].solver.interpolates
     ends = np.resize([y.min(), y.max()], 4)
-    residuals, sweep = refit(model, X[60:], ends)
+    residuals, sweep = refit(model, X_new, ends)
     assert sweep.n_descents == 0
-    expected, _ = refit(variant(model, pivot=False), X[60:], ends)
+    expected, _ = refit(variant(model, pivot=False), X_new, ends)
+    np.testing.assert_allclose(residuals, expected, atol=1e-7 * y.std())
+
+
+def test_a_swept_gram_matrix_changes_no_set():
+    X, y, X_new = heavy_tails(40, 70, 4)
+    model = ConformalLasso(standardize=False, grid=30).fit(X, y)
+    assert refitter_of(model).fits[0].solver.interpolates
+    assert_same_without_shortcuts(model, X_new, 1e-7 * y.std())
+
+
+def test_refinement_keeps_a_row_of_huge_leverage_from_descent():
+    """Adding it to the swept matrix cancels most digits, so the first check fails."""
+    X, y, X_new = heavy_tails(40, 70, 4)
+    model = ConformalLasso(standardize=False).fit(X, y)
+    residuals, sweep = refit(model, 300 * X_new, y[:4])
+    assert sweep.n_descents == 0
+    expected, _ = refit(variant(model, pivot=False), 300 * X_new, y[:4])
     np.testing.assert_allclose(residuals, expected, atol=1e-7 * y.std())
