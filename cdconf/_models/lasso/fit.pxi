@@ -153,19 +153,17 @@ cdef class Fit(Owner):
     cdef int recompute(self) except -1 nogil:
         """Take `gradient` and `rss` from the data afresh."""
         self.find_errors()
-        self.rss = dot(self.columns.n, self.errors, self.errors)
-        self.find_gradients()
-        return 0
+        return self.take_gradients()
 
     cdef int recompute_from(
         self, Py_ssize_t count, const Py_ssize_t* slots, const double* coef
     ) except -1 nogil:
-        """The same for these nonzero coefficients, where `support` is stale."""
+        """The same from these coefficients, where `support` is stale."""
         self.work.combine(count, slots, coef, self.fitted)
         subtract(self.columns.n, &self.problem.y[0], self.fitted, 0, self.errors)
-        self.rss = dot(self.columns.n, self.errors, self.errors)
-        self.find_gradients()
-        return 0
+        return self.take_gradients()
 
-    cdef inline void find_gradients(self) noexcept nogil:
+    cdef inline int take_gradients(self) except -1 nogil:
+        self.rss = dot(self.columns.n, self.errors, self.errors)
         self.columns.project(self.work.size, self.work.feature, self.errors, self.gradient)
+        return 0

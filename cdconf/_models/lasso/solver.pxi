@@ -246,7 +246,6 @@ cdef class Solver:
             self.restart()
             return False
         rebuild_support(self.fit)
-        self.fit.recompute()
         self.newton.restart(self.fit.residual)
         return True
 

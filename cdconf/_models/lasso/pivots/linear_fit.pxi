@@ -53,6 +53,7 @@ cdef class LinearFit(Owner):
     cdef double* multiples
     cdef Py_ssize_t n_slots  # that have a gradient in the vectors
     cdef Py_ssize_t n_pivots, n_positions  # in use
+    cdef Py_ssize_t first  # the first entry that is kept up to date
     cdef Py_ssize_t head  # the length in use before the gradient
     # A slot gets a position when it first enters, and keeps it.
     cdef Py_ssize_t* position  # by slot; -1 for none
@@ -128,7 +129,10 @@ cdef class LinearFit(Owner):
         self, double* vectors, Py_ssize_t count, const double* multiples, const double* direction
     ) noexcept nogil:
         cdef Py_ssize_t at = self.layout.gradient_at, stride = self.layout.stride
-        add_outer(count, self.head, 1, multiples, direction, vectors, stride)
+        cdef Py_ssize_t first = self.first
+        add_outer(
+            count, self.head - first, 1, multiples, direction + first, vectors + first, stride
+        )
         if self.n_slots:
             add_outer(count, self.n_slots, 1, multiples, direction + at, vectors + at, stride)
 
@@ -180,7 +184,7 @@ cdef class LinearFit(Owner):
         cdef Py_ssize_t i
         for i in range(self.k, self.n_positions):
             self.position[self.slot[i]], self.weight[i] = -1, 0
-        self.n_pivots, self.n_positions = 1, self.k
+        self.n_pivots, self.n_positions, self.first = 1, self.k, 0
         self.head = self.tableau.layout.gradient_at
 
     cdef void restart(self) noexcept nogil:
@@ -195,6 +199,10 @@ cdef class LinearFit(Owner):
             source = self.opening + i * self.layout.stride
             copy(self.head, source, self.vector(i))
             copy(self.n_slots, source + at, self.vector(i) + at)
+
+    cdef inline void drop_errors(self) noexcept nogil:
+        """Leave them stale until the next `restart`. Every gradient must be in the vectors."""
+        self.first = self.n // 8 * 8
 
     cdef bint enter(self, Py_ssize_t slot, double sign) noexcept nogil:
         """Add `slot` to the support; return whether that could be done accurately."""
@@ -279,8 +287,12 @@ cdef class LinearFit(Owner):
         cdef Py_ssize_t stride = self.layout.stride
         cdef const double* earlier = self.vector(self.n_terms + since)
         cdef const double* multiples = self.multiples + since
-        add_history(count, self.head, earlier, stride, multiples, direction, LONG_SUM)
-        add_history(count, self.n_slots, earlier + at, stride, multiples, direction + at, LONG_SUM)
+        cdef Py_ssize_t first = self.first, least = 0 if first else LONG_SUM
+        add_history(
+            count, self.head - first, earlier + first, stride, multiples, direction + first, least
+        )
+        if self.n_slots:
+            add_history(count, self.n_slots, earlier + at, stride, multiples, direction + at, least)
         direction[self.n] = -self.fit.problem.share * dot(
             self.n_positions, self.x, direction + self.layout.coef_at
         )

@@ -113,8 +113,9 @@ cdef class Pivots:
         At a far goal nearly every condition is broken, so nearer ones are quicker to scan.
         """
         cdef Py_ssize_t i
-        cdef const double* coef = self.events.coef
+        cdef double* coef = self.events.coef
         cdef double stage = self.start + self.fit.problem.spread
+        self.terms.drop_errors()
         while stage < trial:
             self.solve(stage)
             if self.at.shift != stage - self.start:
@@ -123,13 +124,9 @@ cdef class Pivots:
         cdef Point at = self.at
         self.events.aim(self.terms, self.fit, self.start + at.shift, at)
         for i in range(self.terms.n_positions):
-            if self.terms.weight[i] * coef[i] > 0:
-                self.fit.take_slot(self.terms.slot[i], coef[i], 0)
-            else:
-                self.fit.round_to_zero(self.terms.slot[i])
-        self.fit.take_errors(self.terms.terms, self.terms.layout.stride, at.shift, at.penalty)
-        self.fit.find_gradients()
-        return 0
+            coef[i] *= self.terms.weight[i] * coef[i] > 0
+            self.fit.take_slot(self.terms.slot[i], coef[i], 0)
+        return self.fit.recompute_from(self.terms.n_positions, self.terms.slot, coef)
 
     cdef inline void measure(self, LinearFit terms) noexcept nogil:
         if terms.n_terms == 3:
