@@ -43,7 +43,9 @@ class Blend:
 
     def disagreements(self, predictions: Floats) -> Floats:
         shares = self.weights / (self.weights.sum() or 1)
-        return np.sqrt(np.square(predictions - (predictions @ shares)[:, None]) @ shares)
+        return np.asarray(
+            np.sqrt(np.square(predictions - (predictions @ shares)[:, None]) @ shares)
+        )
 
     def drags(self, predictions: Floats) -> Floats:
         """How far the trees, which do not extrapolate, hold back a kernel that is trusted."""
