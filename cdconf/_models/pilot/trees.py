@@ -11,7 +11,7 @@ from cdconf._models.pilot.forest import Forest
 from cdconf._utils.types import Floats, Indices, Singles
 
 N_FOLDS = 5
-MOST_ROWS_A_TREE = 20_000
+SAMPLE_SHARE, SAMPLE_LIMITS = 0.25, (4_000, 20_000)  # of a long table's rows, for one tree
 TREES_A_TASK = 10
 BAGGED_TASKS = 6
 RATE, MOST_BOOSTED_TASKS = 0.1, 14
@@ -34,7 +34,7 @@ def bag(
 ) -> Grown:
     """Extra trees on the units that a bootstrap draws. `options` are scikit-learn's."""
     n_units = int(units.max()) + 1
-    n_draws = max(min(n_units, n_units * MOST_ROWS_A_TREE // len(t)), 1)
+    n_draws = max(min(n_units, n_units * _sample_size(len(t)) // len(t)), 1)
 
     def task(state: np.random.RandomState) -> tuple[list[Any], Floats]:
         trees, sums = [], np.zeros((3, len(t)))
@@ -86,15 +86,19 @@ class _Booster:
 
     def go_on(self) -> Floats:
         """Add some trees, and return the predictions of the held-out rows."""
-        rows = self.seen
-        if len(rows) > MOST_ROWS_A_TREE:
-            rows = np.sort(self.state.choice(rows, MOST_ROWS_A_TREE, replace=False))
+        rows, size = self.seen, _sample_size(len(self.t))
+        if len(rows) > size:
+            rows = np.sort(self.state.choice(rows, size, replace=False))
         columns = np.asfortranarray(self.X[rows])
         for _ in range(TREES_A_TASK):
             tree = _grow(columns, self.t[rows] - self.fitted[rows], self.state, self.options)
             self.fitted += RATE * tree.predict(self.X).ravel()
             self.trees.append(tree)
         return self.fitted[self.held]
+
+
+def _sample_size(n_rows: int) -> int:
+    return int(np.clip(SAMPLE_SHARE * n_rows, *SAMPLE_LIMITS))
 
 
 def _grow(X: Singles, t: Floats, state: np.random.RandomState, options: Any) -> Any:
