@@ -94,9 +94,9 @@ class Calibration:
     def ranks(self, standing: Standing, levels: Sequence[Fraction]) -> Ranks:
         """`levels` must increase."""
         if self.is_plain:
-            needed = [[rank_of(level, self.n_training) for level in levels]]
+            needed = np.array([[rank_of(level, self.n_training) for level in levels]], np.float64)
             limits, totals = np.array([[0, self.n_training]], np.intp), self.n_training * _ONE
-            return Ranks(self.n_training, standing.n_rows, limits, totals, _ONE, _floats(needed))
+            return Ranks(self.n_training, standing.n_rows, limits, totals, _ONE, needed)
         strata = self._strata_of(standing)
         if standing.weights is None:
             strata, entry = np.unique(strata, return_inverse=True)
@@ -104,15 +104,15 @@ class Calibration:
         else:
             entry, own = np.arange(standing.n_rows), self._own_weights(standing)
         totals = self._totals[strata]
-        sums = [int(a) + int(b) for a, b in zip(totals.tolist(), own.tolist(), strict=True)]
-        needed = [[max(share_of(level, total), 1) for level in levels] for total in sums]
+        sums = _whole(totals) + _whole(own)
+        needed = np.array([share_of(level, sums) for level in levels], np.float64)
         return Ranks(
             self.n_training,
             standing.n_rows,
             self._limits[strata],
             totals,
             own,
-            _floats(needed),
+            np.maximum(needed.reshape(len(levels), len(sums)).T, 1, order="C"),
             entry,
             self._members,
             self._whole_weights,
@@ -206,8 +206,9 @@ class Calibration:
         return whole if self._members is None else whole[self._members]
 
 
-def _floats(whole_numbers: list[list[int]]) -> Floats:
-    return np.array(whole_numbers, dtype=np.float64)
+def _whole(weights: Floats) -> Any:
+    """As Python's integers, which never round."""
+    return np.array(list(map(int, weights.tolist())), dtype=object)
 
 
 def _check_given_alike(name: str, in_fit: object, now: object) -> None:

@@ -171,16 +171,17 @@ class Cholesky:
     """A matrix's factor, whose accuracy does not depend on the columns' units."""
 
     def __init__(self, matrix: Floats) -> None:
-        self._root, failed = lapack.dpotrf(matrix.T)
+        root, failed = lapack.dpotrf(matrix.T)
         if failed:
             raise np.linalg.LinAlgError
+        self._inverse_root = lapack.dtrtri(root, overwrite_c=True)[0]
 
     def solve(self, sides: Floats) -> Floats:
-        """A product with the inverse would square the condition in the leverages' error."""
-        return np.asarray(lapack.dpotrs(self._root, sides.T)[0].T)
+        """One product with the whole inverse would square the condition in the leverages' error."""
+        return np.asarray(sides @ self._inverse_root @ self._inverse_root.T)
 
     def inverse(self) -> Floats:
-        upper = lapack.dpotri(self._root)[0]
+        upper = lapack.dlauum(self._inverse_root)[0]
         inverse: Floats = upper + upper.T
         np.fill_diagonal(inverse, upper.diagonal())
         return inverse
