@@ -23,9 +23,11 @@ DRAWN = {
 def draw(means: pd.DataFrame, sets: Mapping[str, Collection[str]], path: Path) -> None:
     """`means` comes from `grades.cells`. Each set of tables gets a panel."""
     figure = Figure(figsize=(9, 4.6), layout="constrained")
+    drawn = {method: style for method, style in DRAWN.items() if method in set(means.method)}
+    offsets = 0.27 * (np.arange(len(drawn)) - (len(drawn) - 1) / 2)
     panels = figure.subplots(1, len(sets), sharey=True)
     for axes, (title, tables) in zip(panels, sets.items(), strict=True):
-        for offset, (method, (label, colour)) in zip((-0.27, 0, 0.27), DRAWN.items(), strict=True):
+        for offset, (method, (label, colour)) in zip(offsets, drawn.items(), strict=True):
             own = means[(means.method == method) & means.table.isin(tables)]
             for place, n in enumerate(SPLITS):
                 _draw_scores(axes, place + offset, own.score[own.n == n], colour)

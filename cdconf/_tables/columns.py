@@ -91,7 +91,7 @@ def check_width(estimator: Any, shape: Sequence[int]) -> None:
     if expected is not None and len(shape) == 1:
         raise ValueError(
             f"X must have two axes, as in fit; got shape {shape}. Reshape your data with "
-            "X.reshape(1, -1) if it is one row."
+            "X.reshape(1, -1) if it is one row, or give that row as a frame, such as X.iloc[[0]]."
         )
     if expected is not None and shape[1] != expected:
         raise ValueError(
