@@ -24,6 +24,7 @@ def examples_of(page):
         if examples_of(page)
     ],
 )
+@pytest.mark.slow
 def test_examples_run(page, tmp_path, monkeypatch, request):
     if request.node.get_closest_marker("r"):
         request.getfixturevalue("working_r")

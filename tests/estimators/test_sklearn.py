@@ -41,6 +41,7 @@ def test_intervals_feed_mapies_metrics(levels):
     np.testing.assert_allclose(width, [np.diff(sets.hull()).mean() for sets in all_sets])
 
 
+@pytest.mark.slow
 def test_preprocessing_keeps_the_guarantee_only_inside_the_estimator():
     """Leave each of 30 rows of pure noise out in turn: at level 0.8, 24 must be covered."""
     rng = np.random.default_rng(0)

@@ -59,6 +59,7 @@ def test_a_rows_answer_is_its_own(model):
 
 
 @MODELS
+@pytest.mark.slow
 def test_jobs_and_dask_give_identical_answers(model, client):
     expected = answers(model.set_params(n_jobs=1).fit(X, y))
     np.testing.assert_array_equal(answers(model.set_params(n_jobs=2)), expected)
@@ -168,6 +169,7 @@ def test_joblibs_other_settings(model, config):
 
 
 @pytest.mark.parametrize("n_rows", [1, 4])
+@pytest.mark.slow
 def test_a_forests_trees_do_not_become_dask_tasks(client, n_rows):
     model = ConformalRegressor(RandomForestRegressor(5, max_depth=1), grid=3).fit(X[:, :2], y)
     before = tasks_run(client)
