@@ -10,6 +10,7 @@ import pytest
 import released
 import released_2
 import released_3
+import released_4
 from helpers import DATA
 from sklearn.base import clone
 
@@ -19,13 +20,14 @@ def recorded(path):
         return dict(file)
 
 
-RELEASES = ["da12027", "194c226", "bd324fa"]
+RELEASES = ["da12027", "194c226", "bd324fa", "378e785"]
 LIBRARIES = ["pandas", "polars", "pyarrow"]
 EACH_RELEASE = pytest.mark.parametrize("release", RELEASES)
 SIGNATURES = {each: json.loads((DATA / each / "signatures.json").read_text()) for each in RELEASES}
 ANSWERS = {each: recorded(DATA / each / "answers.npz") for each in RELEASES}
 ADDED_ANSWERS = {each: recorded(DATA / each / "added_answers.npz") for each in RELEASES[1:]}
-THIRD_ANSWERS = recorded(DATA / "bd324fa" / "third_answers.npz")
+THIRD_ANSWERS = {each: recorded(DATA / each / "third_answers.npz") for each in RELEASES[2:]}
+FOURTH_ANSWERS = recorded(DATA / "378e785" / "fourth_answers.npz")
 ADDED_SETTINGS = released_2.settings()
 SETTINGS, STORED = released.settings(), released.stored_models()
 # "auto" is "open" for every row that "open" served well.
@@ -108,22 +110,69 @@ def test_a_pickle_of_the_second_release_loads_whole(release, name):
         assert_as_recorded(found, ADDED_ANSWERS[release][name])
 
 
+def unpacked(path):
+    return pickle.loads(lzma.decompress(path.read_bytes()))
+
+
 # The tables are awkward on purpose, and a later release may say so.
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("name", released_3.stored_models())
 def test_a_pickle_of_the_third_release_loads_whole(name):
     need_library(name)
     case = released_3.stored_models()[name]
-    stored = (DATA / "bd324fa" / f"third_{name}.pickle.xz").read_bytes()
-    model, fresh = pickle.loads(lzma.decompress(stored)), released_3.fit(*case)
-    assert model.get_params().keys() == fresh.get_params().keys()
-    assert vars(model).keys() == vars(fresh).keys()
-    for version in (model, pickle.loads(pickle.dumps(model))):
-        assert_as_recorded(released_3.answers(version, *case[1:]), THIRD_ANSWERS[name])
+    fresh = released_3.fit(*case)
+    for release, answers in THIRD_ANSWERS.items():
+        model = unpacked(DATA / release / f"third_{name}.pickle.xz")
+        assert model.get_params().keys() == fresh.get_params().keys()
+        assert vars(model).keys() == vars(fresh).keys()
+        for version in (model, pickle.loads(pickle.dumps(model))):
+            assert_as_recorded(released_3.answers(version, *case[1:]), answers[name])
     assert not np.isnan(released_3.answers(fresh, *case[1:])).any()
 
 
-def test_an_unfitted_pickle_of_the_third_release_can_be_fitted():
-    model = pickle.loads((DATA / "bd324fa" / "third_unfitted.pickle").read_bytes())
+@pytest.mark.parametrize("release", THIRD_ANSWERS)
+def test_an_unfitted_pickle_of_the_third_release_can_be_fitted(release):
+    model = pickle.loads((DATA / release / "third_unfitted.pickle").read_bytes())
     X, y, X_new, _ = released.table()
     assert np.isfinite(model.fit(X, y).predict_interval(X_new[:5])).all()
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", released_4.stored_models())
+def test_a_pickle_of_the_fourth_release_reads_its_cells_as_it_did(name):
+    need_library(name)
+    unfitted, shape = released_4.stored_models()[name]
+    model = unpacked(DATA / "378e785" / f"fourth_{name}.pickle.xz")
+    assert model.get_params().keys() == unfitted.get_params().keys()
+    for version in (model, pickle.loads(pickle.dumps(model))):
+        assert_as_recorded(released_4.answers(version, shape), FOURTH_ANSWERS[name])
+        assert version.columns_["kind"] == FOURTH_ANSWERS[f"{name}-kinds"].tolist()
+
+
+@pytest.mark.filterwarnings("ignore::cdconf.UnfamiliarRowsWarning")
+@pytest.mark.parametrize("name", released_4.stored_streams())
+def test_a_stream_of_the_fourth_release_goes_on(name):
+    need_library(name)
+    unfitted, shape = released_4.stored_streams()[name]
+    stored = unpacked(DATA / "378e785" / f"stream_{name}.pickle.xz")
+    stream = pickle.loads(pickle.dumps(stored))
+    assert stream.get_params().keys() == unfitted.get_params().keys()
+    for key, found in released_4.kept_of(stream, shape).items():
+        expected = FOURTH_ANSWERS[f"stream_{name}-{key}"]
+        assert (found.shape, found.dtype) == (expected.shape, expected.dtype)
+        assert_as_recorded(found.astype(float), expected.astype(float))
+    first_model = stream.model_
+    for day in range(50, 70):
+        X, y = released_4.days_of(shape, day, day + 1)
+        assert np.abs(stream.predict(X) - y).max() < 12  # a day's step is 1.7 in deviation
+        stream.update(X, y)
+    history = stream.history_
+    assert len(history["rows"]) == 35
+    assert history["misses"][15:].reshape(20, -1)[:, -1].sum() < 0.3 * history["rows"][15:].sum()
+    assert (stream.model_ is first_model) == (stream.relearn is None)
+
+
+def test_an_unfitted_stream_of_the_fourth_release_can_be_fitted():
+    stream = pickle.loads((DATA / "378e785" / "stream_unfitted.pickle").read_bytes())
+    X, y = released_4.days_of(released_4.stored_streams()["panel"][1], 0, 10)
+    assert np.isfinite(stream.fit(X[:-4], y[:-4]).predict_interval(X[-4:])).all()
