@@ -15,7 +15,7 @@ from cdconf._lasso import ConformalLasso
 from cdconf._regressor import ConformalRegressor
 from cdconf._sets import PredictionSets
 from cdconf._stream.estimator import ConformalStream
-from cdconf._tables.familiarity import UnfamiliarRowsWarning
+from cdconf._tables.checks.familiarity import UnfamiliarRowsWarning
 from cdconf._tabular import ConformalTabular
 
 __all__ = [

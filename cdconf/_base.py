@@ -16,10 +16,10 @@ from cdconf._fitted import FittedEstimator
 from cdconf._models.procedure import Procedure
 from cdconf._models.protocol import Effort
 from cdconf._sets import PredictionSets
-from cdconf._tables.dates import check_units, date_dtypes
-from cdconf._tables.intake import refuse_lazy
-from cdconf._tables.numbers import check_responses
-from cdconf._tables.rows import count_rows, take_rows
+from cdconf._tables.containers.floats import check_responses
+from cdconf._tables.containers.intake import refuse_lazy
+from cdconf._tables.containers.rows import count_rows, take_rows
+from cdconf._tables.containers.time_units import check_units, date_dtypes
 from cdconf._utils.checks import check_magnitude
 from cdconf._utils.chunks import run_in_chunks
 from cdconf._utils.memory import check_memory

@@ -15,9 +15,9 @@ from cdconf._conformal.calibration import Calibration
 from cdconf._models.generic.estimators import unfitted_copy
 from cdconf._models.procedure import Procedure
 from cdconf._models.protocol import Refitter
-from cdconf._tables.dates import date_dtypes
-from cdconf._tables.numbers import as_floats, check_responses, refuse_missing
-from cdconf._tables.rows import count_rows, warn_of_other_order
+from cdconf._tables.containers.floats import as_floats, check_responses, refuse_missing
+from cdconf._tables.containers.rows import count_rows, warn_of_other_order
+from cdconf._tables.containers.time_units import date_dtypes
 from cdconf._utils.checks import (
     check_magnitude,
     check_variation,

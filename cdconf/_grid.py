@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cdconf._tables.numbers import as_floats
+from cdconf._tables.containers.floats import as_floats
 from cdconf._utils.checks import check_flag, check_integer, check_magnitude, is_integer, refusal
 from cdconf._utils.types import Floats
 

@@ -14,7 +14,7 @@ from cdconf._models.kernel.factorization import Factorization
 from cdconf._models.kernel.refitter import KernelRefitter
 from cdconf._models.kernel.wild import warn_of_wild_cells
 from cdconf._models.procedure import Procedure
-from cdconf._tables.matrices import dense, matching_matrix, training_matrix
+from cdconf._tables.containers.matrices import dense, matching_matrix, training_matrix
 from cdconf._utils.checks import check_variation
 from cdconf._utils.memory import check_memory
 from cdconf._utils.types import Floats, Table

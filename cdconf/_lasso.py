@@ -16,7 +16,7 @@ from cdconf._models.lasso.design import Design
 from cdconf._models.lasso.penalty import Penalty
 from cdconf._models.procedure import Procedure
 from cdconf._models.ridge.choice import LassoOrRidge, refitter_for
-from cdconf._tables.matrices import matching_matrix, training_matrix
+from cdconf._tables.containers.matrices import matching_matrix, training_matrix
 from cdconf._utils.checks import check_flag, check_seed
 from cdconf._utils.types import Floats, Seed, Table
 from cdconf._utils.warn import warn

@@ -18,9 +18,15 @@ from cdconf._models.generic.refitter import EstimatorRefitter
 from cdconf._models.generic.seeding import draw_seed, seeded_clone
 from cdconf._models.generic.training import train
 from cdconf._models.procedure import Procedure
-from cdconf._tables.columns import check_names, check_width, is_text, labels_of, record_columns
-from cdconf._tables.intake import accepted
-from cdconf._tables.rows import as_table, conform, copy_rows, count_rows
+from cdconf._tables.containers.intake import accepted
+from cdconf._tables.containers.names import (
+    check_names,
+    check_width,
+    is_text,
+    labels_of,
+    record_columns,
+)
+from cdconf._tables.containers.rows import as_table, conform, copy_rows, count_rows
 from cdconf._utils.checks import check_number, check_seed
 from cdconf._utils.memory import check_memory_to_fit
 from cdconf._utils.types import Floats, Seed, Table

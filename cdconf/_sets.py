@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cdconf._tables.dates import CONVERT, date_dtypes
-from cdconf._tables.numbers import as_floats, check_responses
+from cdconf._tables.containers.floats import as_floats, check_responses
+from cdconf._tables.containers.time_units import CONVERT, date_dtypes
 from cdconf._utils.types import Floats, Indices
 from cdconf._utils.warn import warn
 

@@ -25,19 +25,19 @@ from cdconf._models.pilot.refitter import PilotRefitter
 from cdconf._models.pilot.trees.boosting import folds_of
 from cdconf._models.procedure import Procedure
 from cdconf._models.protocol import Refitter
-from cdconf._tables.columns import (
+from cdconf._tables.checks.inspection import inspect_columns
+from cdconf._tables.containers.intake import accepted, by_name
+from cdconf._tables.containers.names import (
     check_names,
     check_width,
     expected_labels,
     labels_of,
     record_columns,
 )
-from cdconf._tables.inspection import inspect_columns
-from cdconf._tables.intake import accepted, by_name
+from cdconf._tables.containers.rows import as_table, take_rows, with_rows
+from cdconf._tables.encoding.schema import Schema, shown_names
+from cdconf._tables.parsing.text import hashes_of
 from cdconf._tables.reader import Reader
-from cdconf._tables.rows import as_table, take_rows, with_rows
-from cdconf._tables.schema import Schema, shown_names
-from cdconf._tables.text import hashes_of
 from cdconf._utils.checks import check_seed
 from cdconf._utils.types import Floats, Seed, Table
 

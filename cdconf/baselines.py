@@ -11,9 +11,9 @@ from cdconf._lasso import ConformalLasso
 from cdconf._models.generic.estimators import check_regressor, predictions_of
 from cdconf._models.generic.seeding import seeded_clone
 from cdconf._models.generic.split import calibration_rows, fit_split
-from cdconf._tables.columns import contradicts, is_text, labels_of, mismatch
-from cdconf._tables.numbers import as_floats, as_matrix, check_responses
-from cdconf._tables.rows import as_table, copy_rows, count_rows
+from cdconf._tables.containers.floats import as_floats, as_matrix, check_responses
+from cdconf._tables.containers.names import contradicts, is_text, labels_of, mismatch
+from cdconf._tables.containers.rows import as_table, copy_rows, count_rows
 from cdconf._utils.checks import check_magnitude, check_positive, check_seed
 from cdconf._utils.types import Floats, Seed, Table
 

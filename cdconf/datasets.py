@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cdconf._paper.r_random import r_normals
-from cdconf._tables.numbers import as_matrix
+from cdconf._tables.containers.floats import as_matrix
 from cdconf._utils.checks import check_integer, check_seed, refusal
 from cdconf._utils.types import Floats, Seed
 

@@ -13,8 +13,8 @@ from cdconf._conformal.row_values import check_labels
 from cdconf._sets import PredictionSets
 from cdconf._stream.checks import check_intervals
 from cdconf._stream.reading import read_times
-from cdconf._tables.numbers import check_responses
-from cdconf._tables.rows import as_table, count_rows, take_rows
+from cdconf._tables.containers.floats import check_responses
+from cdconf._tables.containers.rows import as_table, count_rows, take_rows
 from cdconf._utils.checks import check_magnitude, refusal
 from cdconf._utils.extras import require_matplotlib
 from cdconf._utils.types import Floats, Table

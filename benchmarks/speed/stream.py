@@ -13,7 +13,7 @@ from benchmarks.report import print_table, three_digits
 from benchmarks.speed.timing import median_seconds
 from benchmarks.suite.stream import shop_panel, step
 from cdconf import ConformalStream
-from cdconf._tables.familiarity import time_moving_on
+from cdconf._tables.checks.familiarity import time_moving_on
 from cdconf._utils.types import Floats
 
 BATCH = 5000

@@ -14,9 +14,9 @@ import numpy as np
 from benchmarks.report import print_table
 from benchmarks.studies.runs import SETS
 from benchmarks.suite.tables import load_frame
-from cdconf._tables import inspection
+from cdconf._tables.checks import inspection
+from cdconf._tables.encoding.schema import Schema, shown_names
 from cdconf._tables.reader import Reader
-from cdconf._tables.schema import Schema, shown_names
 
 SIZES = 59, 199, 799, 3199
 LONG_CALL, SINGLE_ROWS = 500, 20  # the rows of one call; the calls of one row, for each fit

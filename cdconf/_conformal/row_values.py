@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from cdconf._tables.frames import is_missing
-from cdconf._tables.numbers import check_responses
+from cdconf._tables.containers.floats import check_responses
+from cdconf._tables.containers.frames import is_missing
 from cdconf._utils.checks import check_magnitude, listed, refusal
 from cdconf._utils.types import Floats, Indices
 

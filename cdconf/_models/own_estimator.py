@@ -9,7 +9,7 @@ import numpy as np
 from cdconf._conformal.plan import Plan
 from cdconf._models.generic.cross_fit import CrossFit
 from cdconf._models.pilot.refitter import PilotRefitter
-from cdconf._tables.rows import take_rows
+from cdconf._tables.containers.rows import take_rows
 from cdconf._utils.types import Floats, Indices, Table
 
 

@@ -17,7 +17,7 @@ from cdconf._conformal.rule import SetBuilder
 from cdconf._conformal.sides import ABSOLUTE, Score
 from cdconf._conformal.transforms import Stretches, Transform
 from cdconf._models.protocol import Effort, Refitter, Task
-from cdconf._tables.rows import count_rows, take_rows
+from cdconf._tables.containers.rows import count_rows, take_rows
 from cdconf._utils.storage import field_values
 from cdconf._utils.types import Floats, Indices, Table
 

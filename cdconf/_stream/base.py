@@ -12,10 +12,10 @@ import numpy as np
 
 from cdconf._base import ConformalBase
 from cdconf._stream.tuning import Tuning
-from cdconf._tables.familiarity import time_moving_on
-from cdconf._tables.inspection import LEAK
-from cdconf._tables.rows import count_rows, take_rows
-from cdconf._tables.schema import shown_names
+from cdconf._tables.checks.familiarity import time_moving_on
+from cdconf._tables.checks.inspection import LEAK
+from cdconf._tables.containers.rows import count_rows, take_rows
+from cdconf._tables.encoding.schema import shown_names
 from cdconf._utils.checks import LARGEST, SMALLEST, check_seed, refusal
 from cdconf._utils.types import Floats, Table
 

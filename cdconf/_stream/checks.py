@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cdconf._conformal.levels import check_levels
-from cdconf._tables.numbers import as_floats, check_responses, refuse_missing
+from cdconf._tables.containers.floats import as_floats, check_responses, refuse_missing
 from cdconf._utils.checks import check_magnitude, is_integer, refusal
 from cdconf._utils.types import Floats
 

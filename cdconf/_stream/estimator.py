@@ -19,9 +19,15 @@ from cdconf._stream.starting import first_state, half_lives_for
 from cdconf._stream.state import Issued, Setup, State
 from cdconf._stream.tracking import COUNTED
 from cdconf._stream.tuning import Tuning
-from cdconf._tables.dates import check_units, date_dtypes
-from cdconf._tables.intake import by_name
-from cdconf._tables.rows import as_table, copy_rows, count_rows, take_rows, warn_of_other_order
+from cdconf._tables.containers.intake import by_name
+from cdconf._tables.containers.rows import (
+    as_table,
+    copy_rows,
+    count_rows,
+    take_rows,
+    warn_of_other_order,
+)
+from cdconf._tables.containers.time_units import check_units, date_dtypes
 from cdconf._tabular import ConformalTabular
 from cdconf._utils.checks import check_choice
 from cdconf._utils.storage import FORMAT, upgraded

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from cdconf._tables.conventions import Conventions
-from cdconf._tables.features import Features
-from cdconf._tables.frames import columns_of, library_of, names_of
-from cdconf._tables.moments import DAY
-from cdconf._tables.rows import as_table, count_rows
-from cdconf._tables.schema import Schema, shown_names
+from cdconf._tables.containers.frames import columns_of, library_of, names_of
+from cdconf._tables.containers.rows import as_table, count_rows
+from cdconf._tables.encoding.conventions import Conventions
+from cdconf._tables.encoding.features import Features
+from cdconf._tables.encoding.schema import Schema, shown_names
+from cdconf._tables.parsing.dates import DAY
 from cdconf._utils.checks import is_integer, listed, refusal, shown
 from cdconf._utils.storage import field_values
 from cdconf._utils.types import Floats, Indices, Table

@@ -12,8 +12,8 @@ from cdconf._stream.series import choose_key
 from cdconf._stream.state import Generation, Setup, State, rows_to_wait
 from cdconf._stream.tracking import Tracker
 from cdconf._stream.window import Window
-from cdconf._tables.moments import DAY
-from cdconf._tables.rows import take_rows
+from cdconf._tables.containers.rows import take_rows
+from cdconf._tables.parsing.dates import DAY
 from cdconf._utils.types import Floats, Table
 
 FEWEST_KEPT = 5000  # rows for relearning, and series; more if `fit` had more rows

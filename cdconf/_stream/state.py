@@ -13,7 +13,7 @@ from cdconf._stream.series import Series
 from cdconf._stream.tracking import Tracker
 from cdconf._stream.tuning import Tuning
 from cdconf._stream.window import Window
-from cdconf._tables.rows import count_rows
+from cdconf._tables.containers.rows import count_rows
 from cdconf._utils.types import Floats, Table
 from cdconf._utils.warn import warn
 

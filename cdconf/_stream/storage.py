@@ -21,7 +21,7 @@ from cdconf._stream.state import Generation, Setup, State
 from cdconf._stream.tracking import Tracker
 from cdconf._stream.tuning import Tuning
 from cdconf._stream.window import Window
-from cdconf._tables.packing import pack, unpack
+from cdconf._tables.containers.packing import pack, unpack
 
 # By key: the class of its value, and that value's own keys.
 SCHEMA: dict[str, tuple[type, str]] = {

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from cdconf._tables.frames import (
+from cdconf._tables.containers.frames import (
     Column,
     columns_of,
     dtype_of,
@@ -18,7 +18,7 @@ from cdconf._tables.frames import (
     values_of,
     wrapped,
 )
-from cdconf._tables.rows import append_row, conform, stack, take_rows
+from cdconf._tables.containers.rows import append_row, conform, stack, take_rows
 from cdconf._utils.types import Floats, Table
 
 MOST_PIECES = 100

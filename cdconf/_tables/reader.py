@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from cdconf._tables.conventions import Conventions
-from cdconf._tables.familiarity import Familiarity
-from cdconf._tables.schema import Readings, Schema, shown_names, side_by_side
+from cdconf._tables.checks.familiarity import Familiarity
+from cdconf._tables.encoding.conventions import Conventions
+from cdconf._tables.encoding.schema import Readings, Schema, shown_names, side_by_side
 from cdconf._utils.types import Floats, Indices, Table
 
 ROWS_SHUFFLED, CELLS_SHUFFLED = (30, 300), 10_000  # for the importances: a column's, and all

@@ -16,7 +16,7 @@ from tqdm.auto import tqdm
 from cdconf._conformal.levels import check_level, rank_of, rows_needed
 from cdconf._grid import MOST_POINTS
 from cdconf._paper.experiment import GRID_SIZES, LEVEL, SAMPLE_SIZES, Case, paper_cases
-from cdconf._tables.numbers import as_matrix, check_responses
+from cdconf._tables.containers.floats import as_matrix, check_responses
 from cdconf._utils.checks import (
     check_choice,
     check_flag,

@@ -9,7 +9,7 @@ import pytest
 from typed_tables import as_dates, houses
 
 from cdconf import ConformalLasso, ConformalTabular, UnfamiliarRowsWarning
-from cdconf._tables.familiarity import time_moving_on
+from cdconf._tables.checks.familiarity import time_moving_on
 
 pytestmark = pytest.mark.usefixtures("hasty")
 X, y = houses(500)

@@ -17,7 +17,7 @@ from cdconf._models.generic.estimators import (
     predictions_of,
     unfitted_copy,
 )
-from cdconf._tables.rows import copy_rows
+from cdconf._tables.containers.rows import copy_rows
 from cdconf._utils.types import Floats, Table
 
 

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from cdconf._tables.frames import is_missing
+from cdconf._tables.containers.frames import is_missing
 from cdconf._utils.hashing import hash_bytes
 
 DEEPEST_OBJECT = 3  # objects may refer to each other without end

@@ -9,8 +9,8 @@ import numpy as np
 from cdconf._models.generic.date_units import in_training_units
 from cdconf._models.generic.estimators import fit_clone, predictions_of, warn_of_frozen
 from cdconf._models.generic.failures import blame, blame_columns
-from cdconf._tables.packing import pack, unpack
-from cdconf._tables.rows import conform, copy_rows, take_rows
+from cdconf._tables.containers.packing import pack, unpack
+from cdconf._tables.containers.rows import conform, copy_rows, take_rows
 from cdconf._utils.chunks import off_the_backend
 from cdconf._utils.threads import one_thread
 from cdconf._utils.types import Floats, Indices, Table

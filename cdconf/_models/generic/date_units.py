@@ -3,8 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from cdconf._tables.dates import CONVERT, column_name, is_temporal, unit_of
-from cdconf._tables.frames import (
+from cdconf._tables.containers.frames import (
     Column,
     cast,
     columns_of,
@@ -15,7 +14,8 @@ from cdconf._tables.frames import (
     values_of,
     wrapped,
 )
-from cdconf._tables.joining import match_dtypes
+from cdconf._tables.containers.joining import match_dtypes
+from cdconf._tables.containers.time_units import CONVERT, column_name, is_temporal, unit_of
 from cdconf._utils.types import Table
 
 

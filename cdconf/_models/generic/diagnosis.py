@@ -11,7 +11,7 @@ from cdconf._models.coarseness import may_be_coarse, warn_of_coarse_grid, wideni
 from cdconf._models.generic.estimators import final_step, predictions_of, warn_of_frozen
 from cdconf._models.generic.recipe import NO_FOLD, Recipe, Rows, fit_and_predict
 from cdconf._models.generic.row_order import hash_rows
-from cdconf._tables.rows import copy_rows
+from cdconf._tables.containers.rows import copy_rows
 from cdconf._utils.hashing import Hashes
 from cdconf._utils.types import Floats
 from cdconf._utils.warn import warn

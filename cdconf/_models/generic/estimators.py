@@ -9,8 +9,8 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 
-from cdconf._tables.numbers import check_responses
-from cdconf._tables.rows import count_rows
+from cdconf._tables.containers.floats import check_responses
+from cdconf._tables.containers.rows import count_rows
 from cdconf._utils.checks import check_magnitude, refusal
 from cdconf._utils.types import Floats, Table
 from cdconf._utils.warn import warn

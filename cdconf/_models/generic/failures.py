@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from cdconf._conformal.plan import Plan
-from cdconf._tables.dates import CONVERT, column_name, find_dates
-from cdconf._tables.frames import columns_of, values_of
+from cdconf._tables.containers.frames import columns_of, values_of
+from cdconf._tables.containers.time_units import CONVERT, column_name, find_dates
 from cdconf._utils.types import Table
 
 MASS = 0.05  # the share of the responses at one value that is no accident

@@ -13,7 +13,7 @@ import numpy as np
 from cdconf._models.generic.bagging import keeping_out_of_bag, out_of_bag_predictions
 from cdconf._models.generic.estimators import fit_clone, predictions_of
 from cdconf._models.generic.row_order import hash_features, hash_rows, in_order, order_rows
-from cdconf._tables.rows import take_rows
+from cdconf._tables.containers.rows import take_rows
 from cdconf._utils.checks import is_integer, refusal
 from cdconf._utils.hashing import Hashes
 from cdconf._utils.types import Floats, Indices, Table

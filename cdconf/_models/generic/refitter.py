@@ -18,10 +18,10 @@ from cdconf._models.generic.recipe import NO_FOLD, Recipe, Rows
 from cdconf._models.generic.seeding import keep_to_one_core
 from cdconf._models.generic.split import Split
 from cdconf._models.protocol import Effort, Refitter, Task
-from cdconf._tables.frames import columns_of, dtypes_of, library_of, values_of
-from cdconf._tables.numbers import check_responses
-from cdconf._tables.packing import pack, unpack
-from cdconf._tables.rows import append_row, copy_rows, count_rows, take_rows
+from cdconf._tables.containers.floats import check_responses
+from cdconf._tables.containers.frames import columns_of, dtypes_of, library_of, values_of
+from cdconf._tables.containers.packing import pack, unpack
+from cdconf._tables.containers.rows import append_row, copy_rows, count_rows, take_rows
 from cdconf._utils.hashing import Hashes
 from cdconf._utils.storage import field_values
 from cdconf._utils.threads import one_thread

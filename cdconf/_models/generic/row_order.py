@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from cdconf._models.generic.cells import as_number
-from cdconf._tables.frames import columns_of, library_of, values_of
+from cdconf._tables.containers.frames import columns_of, library_of, values_of
 from cdconf._utils.hashing import Hashes, hash_entries, mix
 from cdconf._utils.types import Floats, Indices, Table
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from cdconf._conformal.levels import decimal_value, rank_of, rows_needed
 from cdconf._models.generic.estimators import fit_clone, predictions_of
-from cdconf._tables.rows import take_rows
+from cdconf._tables.containers.rows import take_rows
 from cdconf._utils.types import Floats, Table
 from cdconf._utils.warn import warn
 

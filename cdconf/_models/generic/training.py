@@ -15,8 +15,8 @@ from cdconf._models.generic.failures import blame, blame_columns
 from cdconf._models.generic.recipe import Recipe, Rows
 from cdconf._models.generic.refitter import EstimatorRefitter
 from cdconf._models.generic.split import fit_trimmers
-from cdconf._tables.frames import library_of
-from cdconf._tables.rows import as_table, copy_rows
+from cdconf._tables.containers.frames import library_of
+from cdconf._tables.containers.rows import as_table, copy_rows
 from cdconf._utils.threads import one_thread
 from cdconf._utils.types import Floats, Table
 

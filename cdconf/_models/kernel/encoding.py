@@ -1,6 +1,6 @@
 """A table with categories and gaps as numbers, by rules that treat a refit's N rows alike.
 
-`_tables/features.py` cannot serve here. Its medians, ranks and fences would move with every test
+The pilot's `Features` cannot serve here. Its medians, ranks and fences would move with every test
 row, and these are rounded so that most rows share a factorization.
 """
 
@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from cdconf._models.kernel.coding import Coding
 from cdconf._models.kernel.scales import Scales, nearest_exponents
 from cdconf._models.kernel.wild import tame_ranges
-from cdconf._tables.conventions import Conventions, comparable
-from cdconf._tables.schema import Schema
+from cdconf._tables.encoding.conventions import Conventions, comparable
+from cdconf._tables.encoding.schema import Schema
 from cdconf._utils.memory import check_memory
 from cdconf._utils.types import Floats, Indices
 

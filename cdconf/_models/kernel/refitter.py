@@ -16,7 +16,7 @@ from cdconf._models.kernel.scales import Scales
 from cdconf._models.lines import Pieces
 from cdconf._models.pieces import add_pieces, spare_peers, window_of
 from cdconf._models.protocol import Effort, Refitter, Task
-from cdconf._tables.matrices import dense
+from cdconf._tables.containers.matrices import dense
 from cdconf._utils.runtime import stop_requests
 from cdconf._utils.threads import one_thread
 from cdconf._utils.types import Floats, Indices, Table

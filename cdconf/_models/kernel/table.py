@@ -14,7 +14,7 @@ from cdconf._models.kernel.encoding import TableCoder
 from cdconf._models.kernel.kernels import Term
 from cdconf._models.kernel.refitter import KernelRefitter
 from cdconf._models.means import Totals, mean_of_residuals
-from cdconf._tables.schema import Field, Schema
+from cdconf._tables.encoding.schema import Field, Schema
 from cdconf._utils.types import Floats, Indices
 
 CANDIDATES = Candidates(

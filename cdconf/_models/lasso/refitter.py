@@ -14,7 +14,7 @@ from cdconf._models.lasso.exact.span import ColumnSpan
 from cdconf._models.lasso.linear import LinearRefitter, PlainFit
 from cdconf._models.lasso.penalty import Penalty
 from cdconf._models.protocol import Effort, Task
-from cdconf._tables.matrices import dense
+from cdconf._tables.containers.matrices import dense
 from cdconf._utils.types import Floats, Indices, Table
 
 # Keeps a chunk's dense copy to 4 MB or one row, and the usual chunk well under a second.

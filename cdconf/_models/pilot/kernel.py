@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cdconf._models.decays import decayed, matern
-from cdconf._tables.features import Encoded
+from cdconf._tables.encoding.features import Encoded
 from cdconf._utils.types import Floats, Indices
 
 HALF_PERIODS = 2, 3, 4

@@ -25,8 +25,8 @@ from cdconf._models.pilot.transform import FENCE, choose_transform, named_transf
 from cdconf._models.pilot.trees.bagging import Growth, bag
 from cdconf._models.pilot.trees.binning import Binned
 from cdconf._models.pilot.trees.boosting import boost
-from cdconf._tables.conventions import Conventions
-from cdconf._tables.features import Encoded, Features, fences
+from cdconf._tables.encoding.conventions import Conventions
+from cdconf._tables.encoding.features import Encoded, Features, fences
 from cdconf._utils.memory import check_memory
 from cdconf._utils.types import Floats, Indices, Singles
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cdconf._models.pilot.trees.boosting import folds_of
-from cdconf._tables.features import Encoded
+from cdconf._tables.encoding.features import Encoded
 from cdconf._utils.types import Floats, Indices, Singles
 
 PRIOR_ROWS = 3  # at the overall mean, in every level

@@ -17,7 +17,7 @@ from cdconf._models.pilot.kernel import Kernel
 from cdconf._models.pilot.pool import Pool
 from cdconf._models.pilot.prior import Prior
 from cdconf._models.pilot.regions import Regions
-from cdconf._tables.features import Encoded, Features
+from cdconf._tables.encoding.features import Encoded, Features
 from cdconf._utils import lapack
 from cdconf._utils.types import Floats, Indices
 

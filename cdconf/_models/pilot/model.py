@@ -13,7 +13,7 @@ from cdconf._models.pilot.process import Posterior, Process, RegionRows
 from cdconf._models.pilot.scale import LEAST_SIZE, Scale, with_signs
 from cdconf._models.pilot.shape import RowQuantiles, Shape, ShapeInputs
 from cdconf._models.pilot.trees.forest import Forest
-from cdconf._tables.features import Features
+from cdconf._tables.encoding.features import Features
 from cdconf._utils.types import Floats
 
 REACH = 5.0  # scales from the pilot's prediction, to which the refit sees a response clipped

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from cdconf._models.pilot.kernel import HALF_PERIODS, Kernel
-from cdconf._tables.features import Encoded, Features
+from cdconf._tables.encoding.features import Encoded, Features
 from cdconf._utils.types import Floats, Indices
 
 LARGEST_LOGARITHM = 12  # so that float32 does not overflow

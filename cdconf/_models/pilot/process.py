@@ -8,7 +8,7 @@ import numpy as np
 from cdconf._models.pilot.kernel import Kernel, Points
 from cdconf._models.pilot.pool import Pool
 from cdconf._models.pilot.regions import Regions
-from cdconf._tables.features import Encoded
+from cdconf._tables.encoding.features import Encoded
 from cdconf._utils import lapack
 from cdconf._utils.threads import one_thread
 from cdconf._utils.types import Floats, Indices

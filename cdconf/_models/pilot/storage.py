@@ -20,7 +20,7 @@ from cdconf._models.pilot.regions import Regions
 from cdconf._models.pilot.scale import Scale
 from cdconf._models.pilot.shape import Shape
 from cdconf._models.pilot.trees.forest import LEAF, Forest, QuantileForest
-from cdconf._tables.features import Encoded, Features
+from cdconf._tables.encoding.features import Encoded, Features
 
 # By class, its keys in the order of its constructor's arguments, which document them.
 SCHEMA: dict[type, str] = {

@@ -5,7 +5,7 @@ import numpy as np
 from cdconf._conformal.transforms import EXTENDED, Stretches, Transform, alternatives
 from cdconf._models.decays import matern
 from cdconf._models.pilot.kernel import BLUR, roots, squared_distances, with_lengths
-from cdconf._tables.features import fences
+from cdconf._tables.encoding.features import fences
 from cdconf._utils.types import Floats, Indices, Singles
 
 MOST_ROWS = 400

@@ -20,7 +20,7 @@ from cdconf._models.pieces import add_pieces
 from cdconf._models.protocol import Effort, Task
 from cdconf._models.ridge.cells import add_cells
 from cdconf._models.ridge.systems import Cholesky, smaller_system, solve
-from cdconf._tables.matrices import dense
+from cdconf._tables.containers.matrices import dense
 from cdconf._utils.threads import one_thread
 from cdconf._utils.types import Floats, Indices, Table
 

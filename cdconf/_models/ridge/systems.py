@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from cdconf._models.lasso.design import Design
-from cdconf._tables.matrices import dense
+from cdconf._tables.containers.matrices import dense
 from cdconf._utils.types import Floats, Table
 
 

@@ -13,7 +13,7 @@ from sklearn.tree import DecisionTreeRegressor
 
 from cdconf import ConformalRegressor, Grid
 from cdconf._models.generic.row_order import hash_features
-from cdconf._tables.frames import boxed
+from cdconf._tables.containers.frames import boxed
 
 
 class ByPosition(RegressorMixin, BaseEstimator):

@@ -12,8 +12,8 @@ from kernel_oracle import Definition, probes, scales, standardized
 from sklearn.gaussian_process.kernels import Matern
 
 from cdconf import ConformalTabular
-from cdconf._tables.conventions import Conventions
-from cdconf._tables.schema import Schema
+from cdconf._tables.encoding.conventions import Conventions
+from cdconf._tables.encoding.schema import Schema
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(nothing but gaps|gives y away)")
 

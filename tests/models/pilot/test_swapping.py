@@ -17,8 +17,8 @@ from sklearn.preprocessing import OneHotEncoder
 from cdconf import ConformalTabular
 from cdconf._models.pilot import learning
 from cdconf._models.pilot.trees import boosting
-from cdconf._tables.conventions import Conventions
-from cdconf._tables.features import Features
+from cdconf._tables.encoding.conventions import Conventions
+from cdconf._tables.encoding.features import Features
 from cdconf._tables.reader import Reader
 
 pytestmark = [

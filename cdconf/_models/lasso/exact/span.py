@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from cdconf._models.lasso.design import Design
-from cdconf._tables.matrices import dense
+from cdconf._tables.containers.matrices import dense
 from cdconf._utils.threads import one_thread
 from cdconf._utils.types import Floats, Table
 

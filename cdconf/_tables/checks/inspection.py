@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.stats import rankdata
 
-from cdconf._tables.conventions import Convention, Conventions
-from cdconf._tables.schema import Readings
-from cdconf._tables.text import DATE, FIRST, FORM, SECOND, values_in
+from cdconf._tables.encoding.conventions import Convention, Conventions
+from cdconf._tables.encoding.schema import Readings
+from cdconf._tables.parsing.text import DATE, FIRST, FORM, SECOND, values_in
 from cdconf._utils.checks import listed, shown
 from cdconf._utils.types import Floats
 from cdconf._utils.warn import warn

@@ -7,17 +7,29 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils.validation import check_array
 
-from cdconf._tables.columns import (
+from cdconf._tables.containers.floats import is_word
+from cdconf._tables.containers.frames import (
+    columns_of,
+    dtypes_of,
+    is_missing,
+    library_of,
+    values_of,
+)
+from cdconf._tables.containers.intake import by_name
+from cdconf._tables.containers.names import (
     check_names,
     check_width,
     expected_labels,
     labels_of,
     record_columns,
 )
-from cdconf._tables.dates import are_counts, check_units, date_dtypes, find_dates, refuse_dates
-from cdconf._tables.frames import columns_of, dtypes_of, is_missing, library_of, values_of
-from cdconf._tables.intake import by_name
-from cdconf._tables.numbers import is_word
+from cdconf._tables.containers.time_units import (
+    are_counts,
+    check_units,
+    date_dtypes,
+    find_dates,
+    refuse_dates,
+)
 from cdconf._utils.checks import check_magnitude, listed, shown
 from cdconf._utils.memory import check_memory_to_fit
 from cdconf._utils.types import Floats, Table

@@ -17,9 +17,9 @@ from zlib import crc32
 import numpy as np
 from numpy.typing import NDArray
 
-from cdconf._tables.kinds import as_float, is_gap, kind_of_class, seconds_of, utc_offset_of
-from cdconf._tables.moments import could_be_one, read_date, read_time
-from cdconf._tables.numerals import read_number
+from cdconf._tables.parsing.dates import could_be_one, read_date, read_time
+from cdconf._tables.parsing.kinds import as_float, is_gap, kind_of_class, seconds_of, utc_offset_of
+from cdconf._tables.parsing.numbers import read_number
 from cdconf._utils.checks import LARGEST
 from cdconf._utils.types import Floats
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cdconf._tables.frames import Column, columns_of, dtype_of, dtypes_of, frame_like
+from cdconf._tables.containers.frames import Column, columns_of, dtype_of, dtypes_of, frame_like
 from cdconf._utils.types import Table
 
 

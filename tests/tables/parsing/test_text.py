@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cdconf._tables import text
-from cdconf._tables.text import FIRST, FORM, LABEL, MARK, SECOND, SPELLING, read_cells
+from cdconf._tables.parsing import text
+from cdconf._tables.parsing.text import FIRST, FORM, LABEL, MARK, SECOND, SPELLING, read_cells
 
 EUROPEAN = str.maketrans(",.", ".,")
 

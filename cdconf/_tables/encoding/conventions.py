@@ -12,10 +12,10 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cdconf._tables.kinds import CATEGORIES, Kind
-from cdconf._tables.numerals import PADDED
-from cdconf._tables.schema import TEXTUAL, Readings, Schema
-from cdconf._tables.text import (
+from cdconf._tables.encoding.schema import TEXTUAL, Readings, Schema
+from cdconf._tables.parsing.kinds import CATEGORIES, Kind
+from cdconf._tables.parsing.numbers import PADDED
+from cdconf._tables.parsing.text import (
     DATE,
     DURATION,
     FIRST,

@@ -15,7 +15,7 @@ from helpers import Spy, fits_made, regression
 from sklearn.linear_model import Ridge
 
 from cdconf import ConformalKernelRidge, ConformalLasso, ConformalRegressor
-from cdconf._tables.rows import take_rows
+from cdconf._tables.containers.rows import take_rows
 
 X, y, _ = regression(n=12, p=4)
 LIBRARIES = "pandas", "polars", "pyarrow"

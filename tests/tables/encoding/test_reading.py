@@ -10,10 +10,10 @@ import polars as pl
 import pytest
 from dateutil.tz import tzoffset
 
-from cdconf._tables.conventions import Conventions
-from cdconf._tables.features import Features
-from cdconf._tables.rows import as_table, take_rows
-from cdconf._tables.schema import Schema
+from cdconf._tables.containers.rows import as_table, take_rows
+from cdconf._tables.encoding.conventions import Conventions
+from cdconf._tables.encoding.features import Features
+from cdconf._tables.encoding.schema import Schema
 
 pa = pytest.importorskip("pyarrow")
 MOMENTS = [dt.datetime(2020, 1, 1, 23), None, dt.datetime(2021, 7, 4)]

@@ -10,11 +10,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cdconf._tables.cells import Contents, contents_of, declared_order, utc_offsets_of
-from cdconf._tables.frames import boxed, names_of
-from cdconf._tables.kinds import CATEGORIES, Cells, Kind, as_values, is_gap, kind_of, utc_offset_of
-from cdconf._tables.layouts import read_column
-from cdconf._tables.text import (
+from cdconf._tables.containers.cells import (
+    Cells,
+    Contents,
+    contents_of,
+    declared_order,
+    utc_offsets_of,
+)
+from cdconf._tables.containers.frames import boxed, names_of
+from cdconf._tables.parsing.bulk import read_column
+from cdconf._tables.parsing.kinds import CATEGORIES, Kind, as_values, is_gap, kind_of, utc_offset_of
+from cdconf._tables.parsing.text import (
     DATE,
     FIRST,
     FORM,

@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from cdconf._tables.arrow import with_takeable_columns
-from cdconf._tables.dates import find_dates
-from cdconf._tables.frames import (
+from cdconf._tables.containers.arrow import with_takeable_columns
+from cdconf._tables.containers.frames import (
     Column,
     boxed,
     columns_of,
@@ -20,8 +19,9 @@ from cdconf._tables.frames import (
     names_of,
     values_of,
 )
-from cdconf._tables.intake import NamedCells, accepted, by_name
-from cdconf._tables.joining import join_frames, match_dtypes, moved, stack_frames
+from cdconf._tables.containers.intake import NamedCells, accepted, by_name
+from cdconf._tables.containers.joining import join_frames, match_dtypes, moved, stack_frames
+from cdconf._tables.containers.time_units import find_dates
 from cdconf._utils.types import Indices, Table
 from cdconf._utils.warn import warn
 

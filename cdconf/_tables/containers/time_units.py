@@ -9,7 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cdconf._tables.frames import columns_of, decoded, dtypes_of, library_of, names_of, values_of
+from cdconf._tables.containers.frames import (
+    columns_of,
+    decoded,
+    dtypes_of,
+    library_of,
+    names_of,
+    values_of,
+)
 from cdconf._utils.types import Table
 
 CONVERT = "Convert it to numbers in a unit of your choice, such as days since a fixed date."

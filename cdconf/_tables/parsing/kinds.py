@@ -11,9 +11,9 @@ from typing import Any, Literal, TypeAlias
 from uuid import UUID
 
 import numpy as np
-from numpy.typing import NDArray
 
-from cdconf._tables.frames import is_missing
+from cdconf._tables.containers.cells import Cells
+from cdconf._tables.containers.frames import is_missing
 from cdconf._utils.hashing import hash_bytes
 from cdconf._utils.types import Floats
 
@@ -23,7 +23,6 @@ Kind: TypeAlias = Literal[
     "number", "date", "duration", "code", "nested", "empty",
     "text", "mixed", "typed", "declared", "ordered",
 ]  # fmt: skip
-Cells: TypeAlias = NDArray[Any]
 
 CATEGORIES = "text", "code", "mixed"  # whose value is one hash
 EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)

@@ -14,9 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.stats import hypergeom
 
-from cdconf._tables.conventions import Conventions, count_units, is_among
-from cdconf._tables.moments import DAY
-from cdconf._tables.schema import Readings
+from cdconf._tables.encoding.conventions import Conventions, count_units, is_among
+from cdconf._tables.encoding.schema import Readings
+from cdconf._tables.parsing.dates import DAY
 from cdconf._utils.checks import shown
 from cdconf._utils.storage import field_values
 from cdconf._utils.types import Floats, Indices

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from cdconf import ConformalTabular
-from cdconf._tables import layouts
-from cdconf._tables.layouts import read_column
-from cdconf._tables.text import read_cells
+from cdconf._tables.parsing import bulk
+from cdconf._tables.parsing.bulk import read_column
+from cdconf._tables.parsing.text import read_cells
 
 # In a pattern, each 9 stands for a random digit.
 HEADS = [
@@ -68,13 +68,13 @@ def random_pattern(rng):
 def read_alone(monkeypatch):
     """The cells that were not read in bulk."""
     seen = []
-    monkeypatch.setattr(layouts, "read_cells", lambda own: seen.extend(own) or read_cells(own))
+    monkeypatch.setattr(bulk, "read_cells", lambda own: seen.extend(own) or read_cells(own))
     return seen
 
 
 @pytest.mark.parametrize("n_columns", [150, pytest.param(4000, marks=pytest.mark.slow)])
 def test_bulk_gives_each_cells_own_bits(n_columns, monkeypatch, read_alone):
-    monkeypatch.setattr(layouts, "FEWEST_CELLS", 3)
+    monkeypatch.setattr(bulk, "FEWEST_CELLS", 3)
     rng = np.random.default_rng(n_columns)
     for _ in range(n_columns):
         cells = [cell for _ in range(4) for cell in filled(random_pattern(rng), 30, rng)]

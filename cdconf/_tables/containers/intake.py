@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from cdconf._tables.arrow import with_takeable_columns
-from cdconf._tables.frames import boxed, library_of
+from cdconf._tables.containers.arrow import with_takeable_columns
+from cdconf._tables.containers.frames import boxed, library_of
 from cdconf._utils.checks import check_sparse_indices
 from cdconf._utils.types import Table
 

@@ -15,8 +15,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from cdconf._tables import moments, numerals
-from cdconf._tables.text import (
+from cdconf._tables.parsing import dates, numbers
+from cdconf._tables.parsing.text import (
     DATE,
     FIRST,
     FORM,
@@ -65,8 +65,8 @@ def _common_layouts(cells: Sequence[Any]) -> Iterator[tuple[Indices, str, Digits
     starts = np.append(0, np.flatnonzero(characters == 0) + 1)
     if len(starts) != len(cells):  # a cell holds the separator
         return
-    numbers = map(dict(zip(common, count())).get, data.translate(_TWOS).split(b"\0"), repeat(-1))
-    codes = np.fromiter(numbers, np.int16, len(cells))
+    values = map(dict(zip(common, count())).get, data.translate(_TWOS).split(b"\0"), repeat(-1))
+    codes = np.fromiter(values, np.int16, len(cells))
     for code, layout in enumerate(common):
         rows = np.flatnonzero(codes == code)
         own = starts[rows]
@@ -87,14 +87,14 @@ def _read_layout(layout: str, digits: Digits) -> Floats | None:
         return None  # tidying can make digits, as of a power
     found = np.empty((N_READINGS, digits.shape[1]))
     found[FORM:] = np.array(rest)[:, None]
-    if ":" not in text and not numerals.is_alike_for_any_digits(text):
+    if ":" not in text and not numbers.is_alike_for_any_digits(text):
         return None
-    number = None if ":" in text else numerals.read_number(text)
-    if (number is None or number[2][:1].isalpha()) and moments.could_be_one(label):
+    number = None if ":" in text else numbers.read_number(text)
+    if (number is None or number[2][:1].isalpha()) and dates.could_be_one(label):
         if ":" not in text or not _read_times(label, digits, found):
             return None
     elif number is not None:
-        if len(digits) > numerals.MOST_DIGITS:
+        if len(digits) > numbers.MOST_DIGITS:
             return None
         found[FIRST], found[SECOND] = (_scaled(digits, value) for value in number[:2])
     # A zero in front changes how a number reads, and a plain one's label drops idle zeros.
@@ -107,10 +107,10 @@ def _read_layout(layout: str, digits: Digits) -> Floats | None:
 
 
 def _whole_numbers(digits: Digits) -> NDArray[np.int64]:
-    numbers = np.zeros(digits.shape[1], np.int64)
+    values = np.zeros(digits.shape[1], np.int64)
     for place in digits:
-        numbers = 10 * numbers + place
-    return numbers
+        values = 10 * values + place
+    return values
 
 
 def _scaled(digits: Digits, of_twos: float) -> Floats | float:
@@ -118,20 +118,20 @@ def _scaled(digits: Digits, of_twos: float) -> Floats | float:
     if math.isnan(of_twos):
         return of_twos
     power = round(math.log10(abs(of_twos) / int("2" * len(digits))))
-    numbers = _whole_numbers(digits).astype(np.float64)
+    values = _whole_numbers(digits).astype(np.float64)
     factor = math.copysign(10 ** abs(power), of_twos)
-    return numbers * factor if power >= 0 else numbers / factor
+    return values * factor if power >= 0 else values / factor
 
 
 def _read_times(label: str, digits: Digits, found: Floats) -> bool:
     """A time is its day plus its clock, so each distinct day and clock is read once."""
-    parts = moments.day_and_clock(label)
+    parts = dates.day_and_clock(label)
     if parts is None or label[0] == "-":  # a negative span
         return False
-    if max(part.count("2") for part in parts) > numerals.MOST_DIGITS:  # a key could overflow
+    if max(part.count("2") for part in parts) > numbers.MOST_DIGITS:  # a key could overflow
         return False
     split = parts[0].count("2")
-    days = _of_each(moments.read_day, parts[0], digits[:split])
+    days = _of_each(dates.read_day, parts[0], digits[:split])
     seconds, found[MARK] = _of_each(_seconds_and_offset, parts[1], digits[split:])
     found[FIRST], found[SECOND] = days + seconds
     found[FORM] = np.where(np.isnan(found[FIRST]) & np.isnan(found[SECOND]), np.nan, DATE)
@@ -139,7 +139,7 @@ def _read_times(label: str, digits: Digits, found: Floats) -> bool:
 
 
 def _seconds_and_offset(text: str) -> tuple[float, float] | None:
-    clock = moments.read_clock(text)
+    clock = dates.read_clock(text)
     return None if clock is None or clock[2] else clock[:2]  # a year would change the day
 
 

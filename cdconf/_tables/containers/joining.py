@@ -13,8 +13,7 @@ import narwhals.stable.v2 as nw
 import numpy as np
 from numpy.typing import NDArray
 
-from cdconf._tables.dates import column_name, is_temporal, unit_of
-from cdconf._tables.frames import (
+from cdconf._tables.containers.frames import (
     Column,
     boxed,
     cast,
@@ -31,6 +30,7 @@ from cdconf._tables.frames import (
     values_of,
     wrapped,
 )
+from cdconf._tables.containers.time_units import column_name, is_temporal, unit_of
 from cdconf._utils.types import Table
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from cdconf._tables.frames import is_missing, names_of
+from cdconf._tables.containers.frames import is_missing, names_of
 from cdconf._utils.types import Table
 from cdconf._utils.warn import warn
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cdconf._tables.conventions import Conventions, comparable, count_units
-from cdconf._tables.moments import DAY
+from cdconf._tables.encoding.conventions import Conventions, comparable, count_units
+from cdconf._tables.parsing.dates import DAY
 from cdconf._utils.types import Floats, Indices, Singles
 
 FEWEST_TO_NAME, MOST_DUMMIES = 3, 30  # units with a level; dummies of a column

@@ -5,9 +5,9 @@ from contextlib import suppress
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cdconf._tables.dates import are_counts, find_dates, refuse_dates
-from cdconf._tables.frames import is_missing
-from cdconf._tables.intake import unmasked
+from cdconf._tables.containers.frames import is_missing
+from cdconf._tables.containers.intake import unmasked
+from cdconf._tables.containers.time_units import are_counts, find_dates, refuse_dates
 from cdconf._utils.checks import check_magnitude, refusal, shown
 from cdconf._utils.types import Floats
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from cdconf._tables.arrow import from_stream, to_stream
-from cdconf._tables.frames import boxed, columns_of, library_of, values_of
+from cdconf._tables.containers.arrow import from_stream, to_stream
+from cdconf._tables.containers.frames import boxed, columns_of, library_of, values_of
 from cdconf._utils.types import Table
 
 # What a polars dtype is built from, besides the dtypes that it holds.

@@ -8,15 +8,16 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 from zoneinfo import ZoneInfo
 
 import narwhals.stable.v2 as nw
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
-from cdconf._tables.arrow import chunks_of, takeable
-from cdconf._tables.frames import (
+from cdconf._tables.containers.arrow import chunks_of, takeable
+from cdconf._tables.containers.frames import (
     Column,
     boxed,
     columns_of,
@@ -28,8 +29,9 @@ from cdconf._tables.frames import (
     values_of,
     wrapped,
 )
-from cdconf._tables.kinds import Cells
 from cdconf._utils.types import Table
+
+Cells: TypeAlias = NDArray[Any]
 
 WINTER, SUMMER = datetime.datetime(2020, 1, 1), datetime.datetime(2020, 7, 1)
 

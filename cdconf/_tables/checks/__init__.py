@@ -1,0 +1,1 @@
+"""Warnings about training columns and test rows. They change no answer."""

@@ -1,0 +1,1 @@
+"""Arrays, lists and the frames of any library: their rows, columns, names and dtypes."""
