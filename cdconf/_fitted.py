@@ -1,9 +1,9 @@
-"""Fitting and storing, which all estimators share."""
+"""Fitting, which all estimators share."""
 
 from abc import ABCMeta, abstractmethod
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +14,7 @@ from sklearn.utils.validation import column_or_1d
 from cdconf._conformal.calibration import Calibration
 from cdconf._models.generic.estimators import unfitted_copy
 from cdconf._models.procedure import Procedure
-from cdconf._models.protocol import Refitter
+from cdconf._storage.estimators import Stored
 from cdconf._tables.containers.floats import as_floats, check_responses, refuse_missing
 from cdconf._tables.containers.rows import count_rows, warn_of_other_order
 from cdconf._tables.containers.time_units import date_dtypes
@@ -25,7 +25,6 @@ from cdconf._utils.checks import (
     refusal,
 )
 from cdconf._utils.chunks import check_jobs
-from cdconf._utils.storage import FORMAT, upgraded
 from cdconf._utils.types import Floats, Table
 
 # What to do instead, for the arguments that other estimators' `fit` takes.
@@ -45,18 +44,13 @@ _INSTEAD = {
 }
 
 
-class FittedEstimator(RegressorMixin, BaseEstimator, metaclass=ABCMeta):  # type: ignore[misc]
+class FittedEstimator(Stored, RegressorMixin, BaseEstimator, metaclass=ABCMeta):  # type: ignore[misc]
     """A subclass checks its rows, and makes its `Procedure`."""
 
     n_jobs: int | None
     verbose: bool
     target_transform: str | None
     _procedure: Procedure
-    _refitter_class: ClassVar[type[Refitter]]
-    _added_in_format_2: ClassVar[Mapping[str, Any]] = {
-        "target_transform": None,
-        "_dates_in_y": None,
-    }
 
     @abstractmethod
     def _check_training_rows(self, X: Table) -> Table:
@@ -190,18 +184,3 @@ class FittedEstimator(RegressorMixin, BaseEstimator, metaclass=ABCMeta):  # type
             return super().__sklearn_clone__()
         except RuntimeError:  # an estimator among the arguments copies its own
             return type(self)(**unfitted_copy(self.get_params(deep=False)))
-
-    def __getstate__(self) -> dict[str, Any]:
-        attributes = dict(vars(self))
-        procedure = attributes.pop("_procedure", None)
-        return {
-            "format": FORMAT,
-            "attributes": attributes,
-            "procedure": None if procedure is None else procedure.export(),
-        }
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        state = upgraded(state, self._added_in_format_2)
-        self.__dict__.update(state["attributes"])
-        if state["procedure"] is not None:
-            self._procedure = Procedure.restore(self._refitter_class, state["procedure"])

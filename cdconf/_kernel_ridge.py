@@ -90,8 +90,6 @@ class ConformalKernelRidge(ConformalBase):
     0.9
     """
 
-    _refitter_class = KernelRefitter
-
     def __init__(
         self,
         kernel: KernelLike = "auto",

@@ -1,7 +1,6 @@
 """Full conformal prediction for the Lasso and the elastic net."""
 
-from collections.abc import Mapping
-from typing import Any, ClassVar, Literal
+from typing import Any, Literal
 
 from sklearn.exceptions import ConvergenceWarning
 
@@ -15,7 +14,7 @@ from cdconf._models.coarseness import check_coarseness
 from cdconf._models.lasso.design import Design
 from cdconf._models.lasso.penalty import Penalty
 from cdconf._models.procedure import Procedure
-from cdconf._models.ridge.choice import LassoOrRidge, refitter_for
+from cdconf._models.ridge.choice import refitter_for
 from cdconf._tables.containers.matrices import matching_matrix, training_matrix
 from cdconf._utils.checks import check_flag, check_seed
 from cdconf._utils.types import Floats, Seed, Table
@@ -111,13 +110,6 @@ class ConformalLasso(ConformalBase):
     >>> round(model.coverage_bound(0.9), 3)
     0.895
     """
-
-    _refitter_class = LassoOrRidge
-    _added_in_format_2: ClassVar[Mapping[str, Any]] = {
-        **ConformalBase._added_in_format_2,
-        "_other_labels": None,
-        "_dates_in_X": None,
-    }
 
     def __init__(
         self,

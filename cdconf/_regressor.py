@@ -1,7 +1,6 @@
 """Full conformal prediction for any regressor."""
 
-from collections.abc import Mapping
-from typing import Any, ClassVar, Literal
+from typing import Any, Literal
 
 from sklearn.base import MetaEstimatorMixin
 
@@ -22,7 +21,6 @@ from cdconf._tables.containers.intake import accepted
 from cdconf._tables.containers.names import (
     check_names,
     check_width,
-    is_text,
     labels_of,
     record_columns,
 )
@@ -129,13 +127,6 @@ class ConformalRegressor(MetaEstimatorMixin, ConformalBase):  # type: ignore[mis
     array([ True,  True])
     """
 
-    _refitter_class = EstimatorRefitter
-    _added_in_format_2: ClassVar[Mapping[str, Any]] = {
-        **ConformalBase._added_in_format_2,
-        "cv": None,
-        "scale_estimator": None,
-    }
-
     def __init__(
         self,
         estimator: Any,
@@ -204,12 +195,6 @@ class ConformalRegressor(MetaEstimatorMixin, ConformalBase):  # type: ignore[mis
         check_names(self, X)
         check_width(self, X.shape)
         return in_training_units(conform(X, training), training)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
-        if self.__sklearn_is_fitted__():  # before format 4, only the rows held all the names
-            labels = labels_of(self._training_rows())
-            self.__dict__.setdefault("_other_labels", None if is_text(labels) else labels)
 
     def _training_rows(self) -> Table:
         refitter = self._procedure.refitter

@@ -1,5 +1,6 @@
 """Conformal prediction for any table as it comes."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any, Literal, Self
 
@@ -297,7 +298,6 @@ class ConformalTabular(ConformalBase):
             check_row_count(len(roles.peers))
         self._reader = Reader.learn(schema, columns, roles.pilot, groups)
         inspect_columns(self._reader.conventions, columns, shown_names(X), y, not has_estimator)
-        self._has_estimator = has_estimator
         self.pilot_rows_ = np.sort(roles.pilot)
         values = self._reader.values(columns)
         del columns, contents  # each as large as a long table
@@ -328,7 +328,8 @@ class ConformalTabular(ConformalBase):
         """`peers` and `y` are the peers' values and responses."""
         (seeding, learning), conventions = seeds, self._reader.conventions
         with Pool.opened(self.n_jobs, self.verbose) as pool:
-            if self._has_estimator:
+            kind: Callable[..., Refitter] = PilotRefitter
+            if self.estimator is not None:
                 cross_fit, given = CrossFit.learn(
                     seeded_clone(self.estimator, seeding),
                     take_rows(X, roles.pilot),
@@ -336,14 +337,11 @@ class ConformalTabular(ConformalBase):
                     folds_of(roles.units),
                     partial(pool.map, share=0.1),
                 )
-                pilot = pilot._replace(given=given)
+                pilot, kind = pilot._replace(given=given), partial(OwnEstimatorRefitter, cross_fit)
                 peers = np.column_stack([peers, cross_fit.predict(take_rows(X, roles.peers))])
             model = learn(pilot, conventions, self.target_transform, len(peers), learning, pool)
             transform = model.standardizer.transform
-            kind = OwnEstimatorRefitter if self._has_estimator else PilotRefitter
             refitter = kind(model, peers, [Plan.exact(transform(y))], pool)
-        if isinstance(refitter, OwnEstimatorRefitter):
-            refitter.cross_fit = cross_fit
         return refitter, Stretches((transform,))
 
     def _check_rows(self, X: Table) -> Table:
@@ -354,43 +352,15 @@ class ConformalTabular(ConformalBase):
         check_names(self, X)
         check_width(self, X.shape)
         values = self._reader.read(X)
-        return BothWays(values, X) if self._has_estimator else values
+        return BothWays(values, X) if isinstance(refitter, OwnEstimatorRefitter) else values
 
     @property
     def _refitter(self) -> PilotRefitter | TableRefitter:
         assert isinstance(self._procedure.refitter, PilotRefitter | TableRefitter)
         return self._procedure.refitter
 
-    @property
-    def _refitter_class(self) -> type[Refitter]:  # type: ignore[override]
-        if self._has_estimator:
-            return OwnEstimatorRefitter
-        return PilotRefitter if len(self.pilot_rows_) else TableRefitter
-
-    def __getstate__(self) -> dict[str, Any]:
-        state = super().__getstate__()
-        if self.__sklearn_is_fitted__():
-            state["attributes"]["_reader"] = self._reader.export()
-        return state
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_schema" in state.get("attributes", ()):
-            state = _from_format_3(state)
-        super().__setstate__(state)
-        if self.__sklearn_is_fitted__():
-            self._reader = Reader.restore(state["attributes"]["_reader"])
-
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         inputs = tags.input_tags
         inputs.allow_nan = inputs.sparse = inputs.string = True
         return with_tags_of(self.estimator, tags)
-
-
-def _from_format_3(state: dict[str, Any]) -> dict[str, Any]:
-    """Its schema is a reader without conventions, and its estimator's fits were an attribute."""
-    attributes, procedure = dict(state["attributes"]), dict(state["procedure"])
-    cross_fit = attributes.pop("_cross_fit")
-    attributes |= {"_reader": attributes.pop("_schema"), "_has_estimator": cross_fit is not None}
-    procedure["refitter"] = procedure["refitter"] | {"cross_fit": cross_fit}
-    return state | {"attributes": attributes, "procedure": procedure}

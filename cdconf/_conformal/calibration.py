@@ -55,10 +55,7 @@ class Standing(NamedTuple):
 
 @dataclass(frozen=True)
 class Calibration:
-    """The strata and shift weights, if any, of the training rows that a test row is ranked among.
-
-    Its fields are pickled.
-    """
+    """The strata and shift weights, if any, of the rows that a test row is ranked among."""
 
     n_training: int
     labels: list[Hashable] | None = None

@@ -23,7 +23,7 @@ BELOW_ZERO = math.nextafter(0, -1)
 
 @dataclass(frozen=True)
 class Limits:
-    """The default does nothing. Its fields are pickled."""
+    """The default does nothing."""
 
     low: float = -math.inf
     high: float = math.inf

@@ -2,14 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cdconf._conformal.methods import EXACT, METHODS, Method
+from cdconf._conformal.methods import EXACT, Method
 from cdconf._conformal.rule import Cells
-from cdconf._utils.storage import field_values
 from cdconf._utils.types import Floats
 
 TIE = 1e-8  # in spreads of y: well above the solver's error
@@ -18,7 +16,7 @@ ROUNDING_NOISE = 4 * float(np.finfo(np.float64).eps)
 
 @dataclass(frozen=True)
 class Plan:
-    """The responses under one transform, and their cells. Its fields are pickled.
+    """The responses under one transform, and their cells.
 
     Cell m is refitted at `points[m]` and stands for [lower[m], upper[m]]. The exact method has no
     cells. Coverage is at least the level, less `shortfall`, less `n_outside / (n + 1)`.
@@ -86,11 +84,3 @@ class Plan:
                 trial_values[beyond] = edge + outwards * (np.floor(places[beyond]) + 0.5)
         inside = (self.lower[0] <= responses) & (responses <= self.upper[-1])
         return trial_values, trial_values if self.method.scores_rounded else responses, inside
-
-    def export(self) -> dict[str, Any]:
-        return field_values(self) | {"method": self.method.name}
-
-    @classmethod
-    def restore(cls, stored: dict[str, Any]) -> "Plan":
-        fields: dict[str, Any] = stored | {"method": METHODS[stored["method"]]}
-        return cls(**fields)

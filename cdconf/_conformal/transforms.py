@@ -99,7 +99,7 @@ class Target(NamedTuple):
 
 @dataclass(frozen=True)
 class Stretches:
-    """The transform of each trial value. Its fields are pickled.
+    """The transform of each trial value.
 
     Stretch k ends with the response `ends[k]`, and uses `transforms[targets[k]]`. The plain fit
     uses `transforms[0]`.

@@ -19,6 +19,7 @@ class Totals(NamedTuple):
     responses: float = 0.0
     means: float = 0.0
     least: float = np.inf  # of the responses
+    deviations: float | None = None
 
     @classmethod
     def of(cls, y: Floats, means: Floats) -> "Totals":

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
 
 import numpy as np
 
 from cdconf._conformal.plan import Plan
 from cdconf._models.generic.cross_fit import CrossFit
+from cdconf._models.pilot.model import PilotModel
+from cdconf._models.pilot.pool import Pool
 from cdconf._models.pilot.refitter import PilotRefitter
 from cdconf._tables.containers.rows import take_rows
 from cdconf._utils.types import Floats, Indices, Table
@@ -31,18 +32,18 @@ class BothWays:
 class OwnEstimatorRefitter(PilotRefitter):
     """The last column of `values` is the estimator's prediction."""
 
-    cross_fit: CrossFit
+    def __init__(
+        self,
+        cross_fit: CrossFit,
+        model: PilotModel,
+        values: Floats,
+        plans: Sequence[Plan],
+        pool: Pool | None = None,
+    ) -> None:
+        self.cross_fit = cross_fit
+        super().__init__(model, values, plans, pool)
 
     def _values_of(self, X: Table) -> Floats:
         if isinstance(X, BothWays):
             return np.column_stack([X.values, self.cross_fit.predict(X.table)])
         return super()._values_of(X)
-
-    def export(self) -> dict[str, Any]:
-        return super().export() | {"cross_fit": self.cross_fit.export()}
-
-    @classmethod
-    def restore(cls, stored: dict[str, Any], plans: Sequence[Plan]) -> Self:
-        self = super().restore(stored, plans)
-        self.cross_fit = CrossFit.restore(stored["cross_fit"])
-        return self

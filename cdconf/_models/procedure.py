@@ -4,21 +4,19 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
 from cdconf._conformal.calibration import Calibration, Standing
 from cdconf._conformal.intervals import FlatSets, union
 from cdconf._conformal.limits import Limits
-from cdconf._conformal.plan import Plan
 from cdconf._conformal.quantile import p_values
 from cdconf._conformal.rule import SetBuilder
 from cdconf._conformal.sides import ABSOLUTE, Score
-from cdconf._conformal.transforms import Stretches, Transform
+from cdconf._conformal.transforms import Stretches
 from cdconf._models.protocol import Effort, Refitter, Task
 from cdconf._tables.containers.rows import count_rows, take_rows
-from cdconf._utils.storage import field_values
 from cdconf._utils.types import Floats, Indices, Table
 
 Request: TypeAlias = Mapping[Score, Sequence[Fraction]]  # increasing levels, for each score
@@ -189,30 +187,6 @@ class Procedure:
             )
             for level in zip(*exports, strict=True)
         ]
-
-    def export(self) -> dict[str, Any]:
-        transforms = [tuple(transform) for transform in self.stretches.transforms]
-        return {
-            "refitter": self.refitter.export(),
-            "plans": [plan.export() for plan in self.refitter.plans],
-            "stretches": field_values(self.stretches) | {"transforms": transforms},
-            "calibration": field_values(self.calibration),
-            "limits": field_values(self.limits),
-        }
-
-    @classmethod
-    def restore(cls, refitter_class: type[Refitter], stored: dict[str, Any]) -> "Procedure":
-        plans = [Plan.restore(plan) for plan in stored["plans"]]
-        transforms = tuple(Transform(*each) for each in stored["stretches"]["transforms"])
-        return cls(
-            refitter_class.restore(stored["refitter"], plans),
-            Stretches(**stored["stretches"] | {"transforms": transforms}),
-            Calibration(**stored["calibration"]),
-            Limits(**stored.get("limits", {})),
-        )
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return self.restore, (type(self.refitter), self.export())
 
 
 def _take(X: Table, rows: Indices) -> Table:

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple, Self
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -76,11 +76,3 @@ class Refitter(ABC):
 
         A row holds the signed residuals of `y_scored`, then that of its candidate response.
         """
-
-    @abstractmethod
-    def export(self) -> dict[str, Any]:
-        """Return what `restore` needs beside the plans, without any class of this package."""
-
-    @classmethod
-    @abstractmethod
-    def restore(cls, stored: dict[str, Any], plans: Sequence[Plan]) -> Self: ...

@@ -10,13 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from cdconf._base import ConformalBase
 from cdconf._stream.tuning import Tuning
 from cdconf._tables.checks.familiarity import time_moving_on
 from cdconf._tables.checks.inspection import LEAK
 from cdconf._tables.containers.rows import count_rows, take_rows
 from cdconf._tables.encoding.schema import shown_names
-from cdconf._utils.checks import LARGEST, SMALLEST, check_seed, refusal
+from cdconf._utils.checks import LARGEST, SMALLEST
 from cdconf._utils.types import Floats, Table
 
 ALL_COLUMNS = range(2**31)
@@ -36,17 +35,6 @@ def excusing_time(X: Table, time: int | None) -> Iterator[None]:
             name = shown_names(X)[time]
             warnings.filterwarnings("ignore", re.escape(f"Column {name} of X {LEAK}"))
         yield
-
-
-def template_of(model: object) -> Any:
-    """An unfitted copy with a fixed seed, so that a pickle relearns as its original does."""
-    if not isinstance(model, ConformalBase):
-        allowed = "an estimator of cdconf, such as ConformalTabular(your_own_regressor)"
-        raise refusal("model", allowed, model)
-    arguments = deepcopy(model.get_params(deep=False))
-    if "random_state" in arguments and not isinstance(arguments["random_state"], int):
-        arguments["random_state"] = int(check_seed(arguments["random_state"]).integers(2**31))
-    return type(model)(**arguments)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
 """Intervals for rows that come later. Pickles name this module."""
 
-import pickle
-from contextlib import suppress
+from copy import deepcopy
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -11,12 +10,12 @@ from sklearn.exceptions import NotFittedError
 
 from cdconf._base import ConformalBase
 from cdconf._conformal.levels import Levels, is_sequence
-from cdconf._stream import checks, storage
-from cdconf._stream.base import template_of
+from cdconf._storage.estimators import Stored
+from cdconf._stream import checks
 from cdconf._stream.history import History
 from cdconf._stream.reading import StreamReader, as_times
 from cdconf._stream.starting import first_state, half_lives_for
-from cdconf._stream.state import Issued, Setup, State
+from cdconf._stream.state import Moment, Setup
 from cdconf._stream.tracking import COUNTED
 from cdconf._stream.tuning import Tuning
 from cdconf._tables.containers.intake import by_name
@@ -29,14 +28,11 @@ from cdconf._tables.containers.rows import (
 )
 from cdconf._tables.containers.time_units import check_units, date_dtypes
 from cdconf._tabular import ConformalTabular
-from cdconf._utils.checks import check_choice
-from cdconf._utils.storage import FORMAT, upgraded
+from cdconf._utils.checks import check_choice, check_seed, refusal
 from cdconf._utils.types import Floats, Table
 
-MOST_CELLS_REMEMBERED = 100_000
 
-
-class ConformalStream(RegressorMixin, BaseEstimator):  # type: ignore[misc]
+class ConformalStream(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
     """Intervals that keep their level on rows that come later, in one series or a panel.
 
     It follows the drift of its model's errors, and widens or narrows its intervals by its own
@@ -140,7 +136,7 @@ class ConformalStream(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         >>> ConformalStream().fit([[day % 7] for day in range(50)], range(50)).model_
         ConformalTabular()
         """
-        template = template_of(ConformalTabular() if self.model is None else self.model)
+        template = _template_of(ConformalTabular() if self.model is None else self.model)
         levels = checks.as_levels(self.confidence_level)
         relearn = checks.check_relearn(self.relearn)
         side = check_choice("side", self.side, tuple(COUNTED))
@@ -164,7 +160,7 @@ class ConformalStream(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         )
         order = np.argsort(times, kind="stable")
         rows = take_rows(X, order), responses[order], times[order], reader.labels(values)[order]
-        self._now = _Moment(first_state(setup, side, *rows), History.start(len(levels)))
+        self._now = Moment(first_state(setup, side, *rows), History.start(len(levels)))
         return self
 
     def predict(self, X: Table) -> Floats:
@@ -281,7 +277,7 @@ class ConformalStream(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         if intervals is not None:
             given = checks.check_intervals(intervals, shape, "at all of the stream's levels")
         state = state.after(X, responses, answer, given)
-        self._now = _Moment(state, now.history.after(answer.rows.times, responses, given))
+        self._now = Moment(state, now.history.after(answer.rows.times, responses, given))
         return self
 
     @property
@@ -312,7 +308,7 @@ class ConformalStream(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         """The names of the columns."""
         return np.asarray(self.model_.feature_names_in_)
 
-    def _fitted(self) -> "_Moment":
+    def _fitted(self) -> Moment:
         if not self.__sklearn_is_fitted__():
             raise NotFittedError("This ConformalStream is not fitted yet. Call `fit` first.")
         return self._now
@@ -326,51 +322,13 @@ class ConformalStream(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         tags.input_tags = model.__sklearn_tags__().input_tags
         return tags
 
-    def __getstate__(self) -> dict[str, Any]:
-        attributes = dict(vars(self))
-        now = attributes.pop("_now", None)
-        stored = {key: storage.export(key, getattr(now, key, None)) for key in ("state", "history")}
-        return {"format": FORMAT, "attributes": attributes, **stored}
 
-    def __setstate__(self, stored: dict[str, Any]) -> None:
-        stored = upgraded(stored, {})
-        self.__dict__.update(stored["attributes"])
-        if stored["state"] is not None:
-            self._now = _Moment(
-                *(storage.restore(key, stored[key]) for key in ("state", "history"))
-            )
-
-
-class _Moment:
-    """A stream between two updates. It remembers its last answer, to save `update` the work."""
-
-    def __init__(self, state: State, history: History) -> None:
-        self.state, self.history = state, history
-        self._last: tuple[bytes, Issued] | None = None
-
-    def answer(self, X: Table) -> Issued:
-        X = as_table(X, self.state.setup.example)
-        if not _is_small(X):
-            return self.state.answer(X, warns=True)
-        X = copy_rows(X)  # an answer may hold views of it
-        answer, key = self.state.answer(X, warns=True), _fingerprint(X)
-        self._last = None if key is None else (key, answer)
-        return answer
-
-    def recall(self, X: Table) -> Issued:
-        """The answer for rows from `copy_rows`, without the warnings that belong to predicting."""
-        last = self._last
-        if last is not None and _is_small(X) and last[0] == _fingerprint(X):
-            return last[1]
-        return self.state.answer(X, warns=False)
-
-
-def _is_small(X: Table) -> bool:
-    return bool(np.prod(X.shape) <= MOST_CELLS_REMEMBERED)
-
-
-def _fingerprint(X: Table) -> bytes | None:
-    """Equal only for equal tables."""
-    with suppress(Exception):  # a cell may be any object
-        return pickle.dumps(X)
-    return None
+def _template_of(model: object) -> Any:
+    """An unfitted copy with a fixed seed, so that a pickle relearns as its original does."""
+    if not isinstance(model, ConformalBase):
+        allowed = "an estimator of cdconf, such as ConformalTabular(your_own_regressor)"
+        raise refusal("model", allowed, model)
+    arguments = deepcopy(model.get_params(deep=False))
+    if "random_state" in arguments and not isinstance(arguments["random_state"], int):
+        arguments["random_state"] = int(check_seed(arguments["random_state"]).integers(2**31))
+    return type(model)(**arguments)

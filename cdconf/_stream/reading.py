@@ -15,16 +15,10 @@ from cdconf._tables.encoding.features import Features
 from cdconf._tables.encoding.schema import Schema, shown_names
 from cdconf._tables.parsing.dates import DAY
 from cdconf._utils.checks import is_integer, listed, refusal, shown
-from cdconf._utils.storage import field_values
 from cdconf._utils.types import Floats, Indices, Table
 
 MOST_COLUMNS = 300  # of a wider table, or a sparse one, only the time is read
 TIME_DTYPES = {"date": "datetime64[us]", "duration": "timedelta64[us]", "number": None}
-# How the parts that belong to `_tables` are exported and restored.
-CODECS = {
-    "conventions": (Conventions.export, Conventions.restore),
-    "features": (field_values, lambda stored: Features(**stored)),
-}
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """A fitted stream as one value. An update makes a new one, so a failed update changes nothing."""
 
+import pickle
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -8,16 +10,18 @@ import numpy as np
 from cdconf._stream.base import ALL_COLUMNS, Base, quietly
 from cdconf._stream.filters import Filters
 from cdconf._stream.forecaster import Arrivals, Forecast, Forecaster
+from cdconf._stream.history import History
 from cdconf._stream.reading import StreamReader, Terms
 from cdconf._stream.series import Series
 from cdconf._stream.tracking import Tracker
 from cdconf._stream.tuning import Tuning
 from cdconf._stream.window import Window
-from cdconf._tables.containers.rows import count_rows
+from cdconf._tables.containers.rows import as_table, copy_rows, count_rows
 from cdconf._utils.types import Floats, Table
 from cdconf._utils.warn import warn
 
 MOST_ROWS_FOR_TERMS = 5000
+MOST_CELLS_REMEMBERED = 100_000
 
 
 @dataclass(frozen=True)
@@ -123,3 +127,38 @@ def rows_to_wait(setup: Setup, n_learned: int) -> int:
     if isinstance(setup.relearn, int):
         return setup.relearn
     return max(round(setup.tuning.growth * n_learned), 1)
+
+
+class Moment:
+    """A stream between two updates. It remembers its last answer, to save `update` the work."""
+
+    def __init__(self, state: State, history: History) -> None:
+        self.state, self.history = state, history
+        self._last: tuple[bytes, Issued] | None = None
+
+    def answer(self, X: Table) -> Issued:
+        X = as_table(X, self.state.setup.example)
+        if not _is_small(X):
+            return self.state.answer(X, warns=True)
+        X = copy_rows(X)  # an answer may hold views of it
+        answer, key = self.state.answer(X, warns=True), _fingerprint(X)
+        self._last = None if key is None else (key, answer)
+        return answer
+
+    def recall(self, X: Table) -> Issued:
+        """The answer for rows from `copy_rows`, without the warnings that belong to predicting."""
+        last = self._last
+        if last is not None and _is_small(X) and last[0] == _fingerprint(X):
+            return last[1]
+        return self.state.answer(X, warns=False)
+
+
+def _is_small(X: Table) -> bool:
+    return bool(np.prod(X.shape) <= MOST_CELLS_REMEMBERED)
+
+
+def _fingerprint(X: Table) -> bytes | None:
+    """Equal only for equal tables."""
+    with suppress(Exception):  # a cell may be any object
+        return pickle.dumps(X)
+    return None

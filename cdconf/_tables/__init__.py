@@ -1,1 +1,1 @@
-"""Tables as users bring them: frames, columns, dates, encoding and packing."""
+"""Tables as users bring them, in stages: containers, parsing, encoding and checks."""

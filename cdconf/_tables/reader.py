@@ -22,7 +22,7 @@ class Reader:
     """
 
     conventions: Conventions
-    familiarity: Familiarity | None = None  # format 3 has none
+    familiarity: Familiarity | None = None  # without it, no call warns
     is_settled: bool = True
     _description: dict[str, list[Any]] = field(default_factory=dict)
 
@@ -65,18 +65,6 @@ class Reader:
             return np.array([variable.column for variable in self.conventions.variables])
         widths = [each.width for each in self.conventions.schema.fields]
         return np.repeat(np.arange(len(widths)), widths)
-
-    def export(self) -> dict[str, Any]:
-        familiarity = self.familiarity and self.familiarity.export()
-        return self.conventions.export() | {
-            "familiarity": familiarity,
-            "is_settled": self.is_settled,
-        }
-
-    @classmethod
-    def restore(cls, stored: dict[str, Any]) -> "Reader":
-        familiarity = stored.get("familiarity") and Familiarity.restore(stored["familiarity"])
-        return cls(Conventions.restore(stored), familiarity, stored.get("is_settled", True))
 
 
 def _importances(

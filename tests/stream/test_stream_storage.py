@@ -9,9 +9,8 @@ import pytest
 from stream_helpers import quick_stream, reloaded, run, shops, walk
 
 from cdconf import ConformalLasso, ConformalStream
-from cdconf._stream import storage
+from cdconf._storage.migrations import FORMAT
 from cdconf._stream.tuning import Tuning
-from cdconf._utils.storage import FORMAT
 
 
 def assert_goes_on(stream, X, y, batch):
@@ -49,17 +48,12 @@ def test_a_pickle_names_only_public_classes_and_no_frame():
     assert not {"_Moment", "State", "Tuning"} & words
 
 
-def test_the_schema_has_every_field():
-    for cls, keys in storage.SCHEMA.values():
-        assert keys.split() == [field.name for field in dataclasses.fields(cls)]
-
-
 def test_a_pickle_keeps_its_own_constants():
     X, y = walk(60)
     stream = quick_stream().fit(X[:40], y[:40])
     stored, other = stream.__getstate__(), ConformalStream()
-    assert stored["state"]["setup"]["tuning"] == dataclasses.asdict(Tuning())
-    stored["state"]["setup"]["tuning"]["step"] /= 2
+    assert stored["private"]["stream"]["state"]["setup"]["tuning"] == dataclasses.asdict(Tuning())
+    stored["private"]["stream"]["state"]["setup"]["tuning"]["step"] /= 2
     other.__setstate__(stored)
     assert (run(other, X[40:], y[40:]) != run(stream, X[40:], y[40:])).any()
 

@@ -285,7 +285,7 @@ def test_memory_stops_growing_but_for_the_history(monkeypatch):
     stream, sizes = quick_stream().fit(X[:50], y[:50]), []
     for rows in (slice(50, 1000), slice(1000, 2000)):
         run(stream, X[rows], y[rows], batch=25)
-        sizes.append(len(pickle.dumps(stream.__getstate__() | {"history": None})))
+        sizes.append(len(pickle.dumps(stream.__getstate__()["private"]["stream"]["state"])))
     assert sizes[1] < 1.01 * sizes[0]
 
 

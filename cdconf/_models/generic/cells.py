@@ -40,7 +40,7 @@ def is_plain(cell: object) -> bool:
 
 
 def as_number(cell: object, prints_arrays: bool) -> float:
-    """`prints_arrays` is for models of formats 1 and 2, which hashed an array as it prints."""
+    """With `prints_arrays`, an array counts as the text that it prints as."""
     if isinstance(cell, Real | np.bool_):
         return float(cell)
     if is_missing(cell):

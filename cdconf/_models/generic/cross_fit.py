@@ -9,7 +9,6 @@ import numpy as np
 from cdconf._models.generic.date_units import in_training_units
 from cdconf._models.generic.estimators import fit_clone, predictions_of, warn_of_frozen
 from cdconf._models.generic.failures import blame, blame_columns
-from cdconf._tables.containers.packing import pack, unpack
 from cdconf._tables.containers.rows import conform, copy_rows, take_rows
 from cdconf._utils.chunks import off_the_backend
 from cdconf._utils.threads import one_thread
@@ -53,10 +52,3 @@ class CrossFit:
                 with blame(place, raises=FoldError):
                     parts.append(predictions_of(fitted, copy_rows(X)))
         return np.asarray(np.mean(parts, axis=0))
-
-    def export(self) -> dict[str, Any]:
-        return {"fits": self.fits, "example": pack(self.example)}
-
-    @classmethod
-    def restore(cls, stored: dict[str, Any]) -> "CrossFit":
-        return cls(stored["fits"], unpack(stored["example"]))

@@ -39,7 +39,7 @@ def check_cv(cv: Any) -> int | str | None:
 
 @dataclass(frozen=True)
 class Recipe:
-    """The estimators are seeded and unfitted. Its fields are pickled."""
+    """The estimators are seeded and unfitted."""
 
     estimator: Any
     seed: int  # of the rows' hashes

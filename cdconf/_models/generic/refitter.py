@@ -3,27 +3,21 @@
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from functools import cache, partial
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from cdconf._conformal.plan import Plan
 from cdconf._conformal.search import add_row
-from cdconf._models.generic.cells import is_plain
 from cdconf._models.generic.estimators import predictions_of
 from cdconf._models.generic.failures import blame
 from cdconf._models.generic.recipe import NO_FOLD, Recipe, Rows
-from cdconf._models.generic.seeding import keep_to_one_core
 from cdconf._models.generic.split import Split
 from cdconf._models.protocol import Effort, Refitter, Task
 from cdconf._tables.containers.floats import check_responses
-from cdconf._tables.containers.frames import columns_of, dtypes_of, library_of, values_of
-from cdconf._tables.containers.packing import pack, unpack
+from cdconf._tables.containers.frames import dtypes_of
 from cdconf._tables.containers.rows import append_row, copy_rows, count_rows, take_rows
-from cdconf._utils.hashing import Hashes
-from cdconf._utils.storage import field_values
 from cdconf._utils.threads import one_thread
 from cdconf._utils.types import Floats, Indices, Table
 
@@ -138,33 +132,3 @@ class EstimatorRefitter(Refitter):
             return None
         with blame(f"row {number} of X while trimming"):
             return predictions_of(trimmer[0], copy_rows(row))[0], trimmer[1]
-
-    def export(self) -> dict[str, Any]:
-        fits = {name: getattr(self, name) for name in ("plain_fits", "trimmers", "fold_fits")}
-        rows = {"X": pack(self.training.X), "hashes": self.training.hashes}
-        return field_values(self.recipe) | fits | rows
-
-    @classmethod
-    def restore(cls, stored: dict[str, Any], plans: Sequence[Plan]) -> Self:
-        rest = dict(stored)
-        X, fold_fits = unpack(rest.pop("X")), rest.pop("fold_fits", [])  # format 1 had no folds
-        plain_fits, trimmers = rest.pop("plain_fits"), rest.pop("trimmers")
-        hashes, recipe = rest.pop("hashes", None), Recipe(**rest)
-        if hashes is None:
-            recipe, hashes, fold_fits = _from_format_2(recipe, X, fold_fits)
-        return cls(plans, recipe, Rows(X, hashes), plain_fits, trimmers, fold_fits)
-
-
-def _from_format_2(
-    recipe: Recipe, X: Table, fold_fits: Sequence[dict[int, Any]]
-) -> tuple[Recipe, Hashes, Sequence[dict[int, Any]]]:
-    """It stored no hashes, and took them from text that another process may not reproduce."""
-    keep_to_one_core([recipe.estimator, recipe.scale_estimator])
-    hashes = recipe.hashes(X)
-    cells = map(values_of, columns_of(X)) if library_of(X) else [X]
-    if any(each.dtype == object and not all(map(is_plain, each.flat)) for each in cells):
-        fold_fits = [{} for _ in fold_fits]
-        printing = replace(recipe, prints_arrays=True)
-        if len(np.unique(printed := printing.hashes(X))) == len(np.unique(hashes)):
-            recipe, hashes = printing, printed
-    return recipe, hashes, fold_fits

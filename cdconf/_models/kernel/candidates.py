@@ -80,18 +80,6 @@ class Candidates:
         kernel, alpha = divmod(candidate, len(self.alphas))
         return self.names[kernel] or clone(self.kernels[kernel]), float(self.alphas[alpha])
 
-    def export(self) -> dict[str, Any]:
-        kernels = [list(map(tuple, k)) if isinstance(k, list) else k for k in self.kernels]
-        return vars(self) | {"kernels": kernels}
-
-    @classmethod
-    def restore(cls, stored: dict[str, Any]) -> "Candidates":
-        kernels = [
-            list(map(Term._make, k)) if isinstance(k, list) else k for k in stored["kernels"]
-        ]
-        fields: dict[str, Any] = stored | {"kernels": kernels}
-        return cls(**fields)
-
 
 def _is_automatic(name: str | None) -> bool:
     return name not in (None, "linear")

@@ -15,7 +15,7 @@ from cdconf._utils.types import Floats
 class Term(NamedTuple):
     """`factor` times a kernel of the columns, joined by asinh(`bend` * column) if `bend`.
 
-    Terms are pickled as plain tuples, so a shape must keep its meaning.
+    Stored models name their shapes, so each must keep its meaning.
     """
 
     factor: float

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Any, Self
 
 import numpy as np
 
@@ -106,13 +105,6 @@ class KernelRefitter(Refitter):
             _stop_if_asked()
             members, encoded = map(np.concatenate, zip(*parts[key], strict=True))
             yield members, codings[key], encoded
-
-    def export(self) -> dict[str, Any]:
-        return {"X": self.X, "candidates": self.candidates.export()}
-
-    @classmethod
-    def restore(cls, stored: dict[str, Any], plans: Sequence[Plan]) -> Self:
-        return cls(stored["X"], plans, Candidates.restore(stored["candidates"]))
 
 
 def _stop_if_asked() -> None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any, Self
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from cdconf._models.kernel.encoding import TableCoder
 from cdconf._models.kernel.kernels import Term
 from cdconf._models.kernel.refitter import KernelRefitter
 from cdconf._models.means import Totals, mean_of_residuals
-from cdconf._tables.encoding.schema import Field, Schema
+from cdconf._tables.encoding.schema import Schema
 from cdconf._utils.types import Floats, Indices
 
 CANDIDATES = Candidates(
@@ -40,14 +39,14 @@ class TableRefitter(KernelRefitter):
 
     def __init__(
         self,
-        values: Floats,
+        X: Floats,
         schema: Schema,
         plans: Sequence[Plan],
         candidates: Candidates = CANDIDATES,
     ) -> None:
-        check_row_count(len(values))
+        check_row_count(len(X))
         self.schema = schema
-        super().__init__(values, plans, candidates)
+        super().__init__(X, plans, candidates)
 
     def _make_coder(self) -> Coder:
         return TableCoder(self.X, self.schema)
@@ -63,15 +62,3 @@ class TableRefitter(KernelRefitter):
         return Totals.of(transform.inverse(t), means(t - residuals)).corrected(
             means(self.predict(X, 0))
         )
-
-    def export(self) -> dict[str, Any]:
-        return super().export() | self.schema.export()
-
-    @classmethod
-    def restore(cls, stored: dict[str, Any], plans: Sequence[Plan]) -> Self:
-        candidates = Candidates.restore(stored["candidates"])
-        if "is_category" in stored:  # format 3
-            schema = Schema([Field("text" if each else "number") for each in stored["is_category"]])
-        else:
-            schema = Schema.restore(stored)
-        return cls(stored["X"], schema, plans, candidates)

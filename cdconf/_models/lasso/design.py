@@ -15,7 +15,7 @@ VALUES_IN_CACHE = 2**16
 
 @dataclass(frozen=True)
 class Design:
-    """A private copy of X, column by column. Its fields are pickled.
+    """A private copy of X, column by column.
 
     A column's mean is `pivot + remainder`. It is held in two parts, each subtracted in
     turn, so that a mean far above the spread costs no digits. If `centred`, dense columns

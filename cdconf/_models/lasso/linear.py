@@ -1,7 +1,7 @@
 """What the refitters of `ConformalLasso` share, whether they iterate or have a closed form."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -10,7 +10,6 @@ from cdconf._conformal.plan import Plan
 from cdconf._models.lasso.design import Design
 from cdconf._models.lasso.penalty import Penalty
 from cdconf._models.protocol import Refitter
-from cdconf._utils.storage import field_values
 from cdconf._utils.types import Floats, Table
 
 
@@ -34,10 +33,3 @@ class LinearRefitter(Refitter):
         # einsum uses one core, and sums each row alike whatever the other rows are.
         products = X @ fit.coef if sparse.issparse(X) else np.einsum("ij,j->i", X, fit.coef)
         return np.asarray(products + fit.intercept)
-
-    def export(self) -> dict[str, Any]:
-        return {"design": field_values(self.design), "penalty": field_values(self.penalty)}
-
-    @classmethod
-    def restore(cls, stored: dict[str, Any], plans: Sequence[Plan]) -> Self:
-        return cls(Design(**stored["design"]), plans, Penalty(**stored["penalty"]))

@@ -26,7 +26,7 @@ def scaled_rate(n_rows: int, n_features: int) -> float:
 
 @dataclass(frozen=True)
 class Penalty:
-    """Its fields are pickled. `alpha` is None for the scaled Lasso."""
+    """`alpha` is None for the scaled Lasso."""
 
     alpha: float | None
     l1_ratio: float

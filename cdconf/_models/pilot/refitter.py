@@ -10,13 +10,12 @@ them, and c its variance:
 """
 
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
-from cdconf._conformal.plan import ROUNDING_NOISE, TIE, Plan
+from cdconf._conformal.plan import TIE, Plan
 from cdconf._models.means import Totals
-from cdconf._models.pilot import storage
 from cdconf._models.pilot.blend import KERNEL
 from cdconf._models.pilot.curves import add_curves
 from cdconf._models.pilot.model import PilotModel, Prediction
@@ -117,9 +116,7 @@ class PilotRefitter(Refitter):
         self.chunk_rows = VALUES_PER_BLOCK // width + 1
 
     def tie(self, target: int) -> float:
-        standardizer = self.model.standardizer
-        noise = 4 * ROUNDING_NOISE * abs(standardizer.centre) / standardizer.spread
-        return (TIE + noise * self.model.shape.steepness) / self.model.least_scale
+        return TIE / self.model.least_scale
 
     def predict(self, X: Table, target: int) -> Floats:
         """The blend's prediction, unless the row's shape says that this is not a typical value."""
@@ -228,11 +225,3 @@ class PilotRefitter(Refitter):
     def _means(self, rows: Prediction, corrections: Floats) -> Floats:
         knots = rows.quantiles.knots + corrections[:, None]
         return self.model.standardizer.means(self.model.shape, knots)
-
-    def export(self) -> dict[str, Any]:
-        return {"model": storage.export(self.model), "values": self.values}
-
-    @classmethod
-    def restore(cls, stored: dict[str, Any], plans: Sequence[Plan]) -> Self:
-        plain = stored["model"] if "model" in stored else storage.from_format_3(stored["guide"])
-        return cls(storage.restore(plain), stored["values"], plans)

@@ -63,7 +63,6 @@ class Shape:
     response_forest: QuantileForest | None = None
     forest_weights: tuple[float, float] = (0.0, 0.0)
     bounds: tuple[float, float] = (-math.inf, math.inf)  # a floor and a ceiling, if common
-    steepness: float = 1.0  # of a score at a response that many rows share, against the usual
     scores: Floats = field(default_factory=SCORES.copy)
     least_rise: float = LEAST_RISE
     least_deviation: float = LEAST_DEVIATION
@@ -91,8 +90,7 @@ class Shape:
         )
         common, low, high = _common_values(t), float(t.min()), float(t.max())
         bounds = (low if low in common else -math.inf), (high if high in common else math.inf)
-        steepness = 1 / LEAST_RISE if len(common) else 1.0
-        self = cls(0.0, symmetric, on_residuals, on_responses, bounds=bounds, steepness=steepness)
+        self = cls(0.0, symmetric, on_residuals, on_responses, bounds=bounds)
         local = self._local_offsets(rows, (seen_residuals, seen_responses))
 
         first = slice(ROWS_FOR_WEIGHTS)

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any
 
 from cdconf._conformal.plan import Plan
 from cdconf._models.lasso.design import Design
@@ -17,11 +16,3 @@ def refitter_for(design: Design, plans: Sequence[Plan], penalty: Penalty) -> Lin
         with suppress(NoClosedForm):
             return RidgeRefitter(design, plans, penalty)
     return LassoRefitter(design, plans, penalty)
-
-
-class LassoOrRidge(LassoRefitter):
-    """Both store the same things, so loading a pickle makes the choice again."""
-
-    @classmethod
-    def restore(cls, stored: dict[str, Any], plans: Sequence[Plan]) -> Any:
-        return refitter_for(Design(**stored["design"]), plans, Penalty(**stored["penalty"]))

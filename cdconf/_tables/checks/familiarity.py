@@ -18,7 +18,6 @@ from cdconf._tables.encoding.conventions import Conventions, count_units, is_amo
 from cdconf._tables.encoding.schema import Readings
 from cdconf._tables.parsing.dates import DAY
 from cdconf._utils.checks import shown
-from cdconf._utils.storage import field_values
 from cdconf._utils.types import Floats, Indices
 from cdconf._utils.warn import warn
 
@@ -64,13 +63,14 @@ def time_moving_on(clocks: Collection[int] = ()) -> Iterator[None]:
 
 @dataclass(frozen=True)
 class Habits:
-    """What one column's training cells were like. Its fields are pickled."""
+    """What one column's training cells were like."""
 
     gaps: float  # the share of rows without a value, or without a label in a column of labels
     low: float = -math.inf
     high: float = math.inf
     reaches: tuple[float, float] = (math.inf, math.inf)  # ranges times tails: below and above
     is_id: bool = False  # and so expected to leave its range
+    sizes: Floats | None = None  # the `SIZE_QUANTILES` of the absolute values that are not 0
     tags: Floats | None = None  # in order
     new_tags: float = 1.0  # the share of rows whose tag no other unit has
     has_rare_tags: bool = True
@@ -138,13 +138,6 @@ class Familiarity:
             or (values is not None and call.outside(habits, kind, values))
             or None
         )
-
-    def export(self) -> dict[str, Any]:
-        return {"n_units": self.n_units, "habits": [field_values(each) for each in self.habits]}
-
-    @classmethod
-    def restore(cls, stored: dict[str, Any]) -> "Familiarity":
-        return cls(stored["n_units"], [Habits(**each) for each in stored["habits"]])
 
 
 class _Call:

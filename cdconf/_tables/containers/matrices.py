@@ -10,7 +10,6 @@ from sklearn.utils.validation import check_array
 from cdconf._tables.containers.floats import is_word
 from cdconf._tables.containers.frames import (
     columns_of,
-    dtypes_of,
     is_missing,
     library_of,
     values_of,
@@ -24,6 +23,7 @@ from cdconf._tables.containers.names import (
     record_columns,
 )
 from cdconf._tables.containers.time_units import (
+    DateColumns,
     are_counts,
     check_units,
     date_dtypes,
@@ -42,7 +42,7 @@ def training_matrix(estimator: Any, X: Table) -> Table:
     """Return a finite array, or CSC or CSR matrix, and record its columns."""
     X = by_name(X)
     check_memory_to_fit(X)
-    estimator._dates_in_X = list(date_dtypes(X).items())
+    estimator._dates_in_X = DateColumns(list(date_dtypes(X).items()))
     labels, X = labels_of(X), _as_numbers(estimator, X, ["csc", "csr"])
     record_columns(estimator, labels, X.shape)
     return X
@@ -52,7 +52,8 @@ def matching_matrix(estimator: Any, X: Table) -> Table:
     """Return test rows as a finite array or CSR matrix, with the training rows' columns."""
     X = by_name(X, expected_labels(estimator))
     check_names(estimator, X)
-    check_units("X", X, _dates_in_fit(estimator._dates_in_X, X))
+    if estimator._dates_in_X is not None:
+        check_units("X", X, estimator._dates_in_X.expected_of(X))
     X = _as_numbers(estimator, X, ["csr"])
     check_width(estimator, X.shape)
     return X
@@ -68,13 +69,6 @@ def _converts(dated: Table) -> bool:
     except (TypeError, ValueError):
         return False
     return are_counts(array) or (array.dtype.kind in "fiu" and not np.isnan(array).any())
-
-
-def _dates_in_fit(record: Any, X: Table) -> dict[int, str] | None:
-    """Format 1 has no record. Format 2 has a dict, which overlooks dates in Arrow's codes."""
-    if not isinstance(record, dict):
-        return None if record is None else dict(record)
-    return {p: text for p, text in date_dtypes(X).items() if "<" in str(dtypes_of(X)[p])} | record
 
 
 def _as_numbers(estimator: Any, X: Table, sparse_formats: list[str]) -> Table:

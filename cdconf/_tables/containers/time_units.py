@@ -4,7 +4,7 @@ import datetime
 import re
 import sys
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +21,18 @@ from cdconf._utils.types import Table
 
 CONVERT = "Convert it to numbers in a unit of your choice, such as days since a fixed date."
 _CLASSES = datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64
+
+
+class DateColumns(NamedTuple):
+    """The training rows' `date_dtypes`."""
+
+    dtypes: list[tuple[int, str]]
+    overlooks_codes: bool = False  # whether dates behind Arrow's codes went unrecorded
+
+    def expected_of(self, X: Table) -> dict[int, str]:
+        found = date_dtypes(X) if self.overlooks_codes else {}
+        coded = {place: text for place, text in found.items() if "<" in str(dtypes_of(X)[place])}
+        return coded | dict(self.dtypes)
 
 
 def date_dtypes(table: Table) -> dict[int, str]:

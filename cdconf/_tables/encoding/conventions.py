@@ -7,7 +7,7 @@ n + 1 rows. It depends only on how often each cell occurs, and never on their or
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,7 +31,6 @@ from cdconf._tables.parsing.text import (
     mark_of,
     values_in,
 )
-from cdconf._utils.storage import field_values
 from cdconf._utils.types import Floats, Indices
 
 # A column takes the first of these under which the most cells read.
@@ -53,7 +52,7 @@ class Variable(NamedTuple):
 
 @dataclass(frozen=True)
 class Convention:
-    """Of one textual column. Its fields are pickled.
+    """Of one textual column.
 
     A cell's *tag* is the unit of its number, or its label if it has no value.
     """
@@ -212,15 +211,6 @@ class Conventions:
             names = {form: name for name, form in FORMS.items()}
             return "ordered" if kind == "ordered" else names[self.chosen[place].form]
         return "category" if kind in CATEGORIES + TEXTUAL else kind
-
-    def export(self) -> dict[str, Any]:
-        chosen = [(place, field_values(each)) for place, each in self.chosen.items()]
-        return self.schema.export() | {"conventions": chosen}
-
-    @classmethod
-    def restore(cls, stored: dict[str, Any]) -> "Conventions":
-        chosen = {place: Convention(**each) for place, each in stored.get("conventions", ())}
-        return cls(Schema.restore(stored), chosen)
 
 
 def comparable(hashes: Floats) -> Floats:

@@ -30,13 +30,13 @@ from cdconf._tables.parsing.text import (
     N_READINGS,
     NUMBER,
     ONLY,
+    RULES,
     SECOND,
     SPELLING,
     read_cells,
     values_in,
 )
 from cdconf._utils.checks import LARGEST, check_magnitude, shown
-from cdconf._utils.storage import field_values
 from cdconf._utils.types import Floats, Indices, Table
 
 TEXTUAL = "typed", "declared", "ordered"  # the kinds whose cells have all of `text`'s readings
@@ -72,7 +72,7 @@ class Readings(NamedTuple):
 
 @dataclass(frozen=True)
 class Field:
-    """What a training column's dtype and classes say. Its fields are pickled."""
+    """What a training column's dtype and classes say."""
 
     kind: Kind
     utc_offset: float = 0.0  # in seconds, so that a weekday starts at the local midnight
@@ -204,6 +204,7 @@ class Field:
 @dataclass(frozen=True)
 class Schema:
     fields: list[Field]
+    rules: int = RULES  # the version of those that its cells are read by
 
     @classmethod
     def of(cls, X: Table, *, allow_nested: bool = False) -> tuple["Schema", list[Readings]]:
@@ -236,18 +237,6 @@ class Schema:
             Readings(matrix[:, end - field.width : end])
             for field, end in zip(self.fields, ends, strict=True)
         ]
-
-    def export(self) -> dict[str, Any]:
-        return {"fields": [field_values(field) for field in self.fields]}
-
-    @classmethod
-    def restore(cls, stored: dict[str, Any]) -> "Schema":
-        if "fields" in stored:
-            return cls([Field(**each) for each in stored["fields"]])
-        pairs = zip(stored["kinds"], stored["utc_offsets"], strict=True)  # format 3
-        return cls(
-            [Field(kind, offset, "other" if offset else "unknown") for kind, offset in pairs]
-        )
 
 
 def side_by_side(columns: Sequence[Readings]) -> Floats:

@@ -17,8 +17,8 @@ from cdconf._tables.containers.frames import is_missing
 from cdconf._utils.hashing import hash_bytes
 from cdconf._utils.types import Floats
 
-# These are pickled. A "code" is a number that was declared a category. Format 3 hashed each label
-# as it stood, in "text" and "mixed" columns; newer models have "typed", "declared" or "ordered".
+# These are pickled. A "code" is a number that was declared a category. A "text" or "mixed" column
+# hashes each label as it stands; a new model has "typed", "declared" or "ordered" in their place.
 Kind: TypeAlias = Literal[
     "number", "date", "duration", "code", "nested", "empty",
     "text", "mixed", "typed", "declared", "ordered",

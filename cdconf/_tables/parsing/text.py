@@ -23,6 +23,8 @@ from cdconf._tables.parsing.numbers import read_number
 from cdconf._utils.checks import LARGEST
 from cdconf._utils.types import Floats
 
+RULES = 1  # the version of the rules for reading a cell that a new model takes
+
 # The columns of the readings. NaN stands for none.
 SPELLING = 0  # a hash of the text, less outer spaces
 LABEL = 1  # a hash that ignores case, spacing, a full stop, and how a plain number is written

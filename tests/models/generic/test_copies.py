@@ -149,9 +149,13 @@ def test_folds_outlive_the_print_options():
 def test_format_2_does_not_trust_folds_that_came_from_printed_arrays():
     X, y = pd.DataFrame({"a": list(np.arange(42.0).reshape(21, 2))}), np.arange(20.0)
     model = ConformalRegressor(Spy(), cv=2, grid=1, tails="open").fit(X[:20], y)
-    state = model.__getstate__() | {"format": 2}
-    for added in ("hashes", "most_held_out", "prints_arrays"):
-        del state["procedure"]["refitter"][added]
-    model.__setstate__(state)
+    attributes, private = (model.__getstate__()[key] for key in ("attributes", "private"))
+    procedure = private["procedure"]
+    refitter = procedure["refitter"]
+    flat = refitter | refitter["recipe"] | refitter["training"]
+    keys = "estimator seed cv scale_estimator X plain_fits trimmers fold_fits"
+    procedure |= {"refitter": {key: flat[key] for key in keys.split()}, "plans": refitter["plans"]}
+    procedure["stretches"]["transforms"] = [(None, None)]
+    model.__setstate__({"format": 2, "attributes": attributes, "procedure": procedure})
     first, second = (len(rows) for rows, _ in fits_made(lambda: model.predict_set(X[20:])))
     assert first + second == 21

@@ -27,8 +27,8 @@ def test_a_second_release_record_keeps_scaling_its_dummies():
     X, y, X_new = regression(n=40)
     X[:, 0], X_new[:, 0] = np.arange(40) < 3, 1
     model = ConformalKernelRidge().fit(X, y)
-    state = pickle.loads(pickle.dumps(model.__getstate__())) | {"format": 2}
-    del state["procedure"]["refitter"]["candidates"]["width"]
+    state = pickle.loads(pickle.dumps(model.__getstate__()))
+    state["private"]["procedure"]["refitter"]["candidates"]["width"] = None  # as that format loads
     old = ConformalKernelRidge()
     old.__setstate__(state)
     units = np.array([4, *2 ** -np.round(np.log2(X[:, 1:].std(axis=0)))])

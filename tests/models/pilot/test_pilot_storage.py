@@ -1,6 +1,5 @@
-"""A stored pilot model follows its schema, and owes nothing to today's constants."""
+"""A stored pilot model keeps its answers, and a worker loads it once."""
 
-import inspect
 import os
 import pickle
 
@@ -12,15 +11,8 @@ from pilot_tables import claims
 from sklearn.dummy import DummyRegressor
 
 from cdconf import ConformalTabular
-from cdconf._models.pilot import storage
 
 pytestmark = pytest.mark.usefixtures("hasty")
-
-
-@pytest.mark.parametrize("cls", storage.SCHEMA)
-def test_the_schema_has_every_argument(cls):
-    arguments = [name for name in inspect.signature(cls).parameters if name != "pool"]
-    assert storage.SCHEMA[cls].split() == arguments
 
 
 def test_a_round_trip_keeps_every_answer():

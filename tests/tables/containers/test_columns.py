@@ -244,7 +244,9 @@ def test_coded_dates_count_in_one_unit(make, coded):
 def test_a_model_of_format_2_still_takes_coded_dates():
     table = CODED["pyarrow"](DAYS)
     model = MAKERS["lasso"]().fit(table, y)
-    expected, model._dates_in_X = model.predict(table), {}
+    expected, state = model.predict(table), model.__getstate__()
+    state["private"]["dates_in_X"] = {"dtypes": [], "overlooks_codes": True}  # as that format loads
+    model.__setstate__(state)
     np.testing.assert_array_equal(model.predict(table), expected)
 
 

@@ -62,6 +62,6 @@ def test_an_unfitted_model(make):
 @ESTIMATORS
 def test_a_later_format_is_refused(make):
     state = make().fit(X, y).__getstate__()
-    assert state["format"] == 4
-    with pytest.raises(ValueError, match=r"format 5.*Upgrade cdconf"):
-        make().__setstate__(state | {"format": 5})
+    assert state["format"] == 5
+    with pytest.raises(ValueError, match=r"format 6.*Upgrade cdconf"):
+        make().__setstate__(state | {"format": 6})

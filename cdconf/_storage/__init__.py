@@ -1,0 +1,1 @@
+"""All that a pickle holds: the schema, the walker that follows it, and older formats."""
