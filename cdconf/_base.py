@@ -233,8 +233,7 @@ class ConformalBase(FittedEstimator):
         self._check_fitted()
         quantiles = check_levels(quantile, "quantile")
         wanted = [(EXCESS, q) if 2 * q >= 1 else (SHORTFALL, 1 - q) for q in quantiles]
-        outermost = max(quantiles, key=lambda q: abs(2 * q - 1))
-        found = self._find_sets(X, wanted, strata, shift_weight, f"quantile={float(outermost)}")
+        found = self._find_sets(X, wanted, strata, shift_weight, "quantile", quantiles)
         ends = [
             PredictionSets(*sets).hull()[:, int(score == EXCESS)]
             for (score, _), sets in zip(wanted, found, strict=True)
@@ -341,8 +340,9 @@ class ConformalBase(FittedEstimator):
         self._check_fitted()
         levels, sides = check_levels(confidence_level), check_side(side)
         wanted = [(score, sides.level_of_each(level)) for level in levels for score in sides.scores]
-        asked = f"confidence_level={float(max(levels))}"
-        found, size = self._find_sets(X, wanted, strata, shift_weight, asked), len(sides.scores)
+        size = len(sides.scores)
+        asked = [level for level in levels for _ in range(size)]
+        found = self._find_sets(X, wanted, strata, shift_weight, "confidence_level", asked)
         return [
             PredictionSets(*intersection(found[start : start + size]))
             for start in range(0, len(found), size)
@@ -354,19 +354,21 @@ class ConformalBase(FittedEstimator):
         wanted: Sequence[tuple[Score, Fraction]],
         strata: Any,
         shift_weight: Any,
-        asked: str,
+        name: str,
+        values: Sequence[Fraction],
     ) -> list[FlatSets]:
-        """The sets of each pair of a score and a level. `asked` names the highest, for warnings."""
+        """The sets of each pair of a score and a level. Warnings call each `name=value`."""
         refuse_lazy(X)
         n_sets = getattr(X, "shape", (1,))[0] * len(wanted) if getattr(X, "ndim", 1) else 0
         check_memory(f"Predicting {n_sets:,} sets in one call", n_sets * BYTES_PER_SET)
         X, calibration = self._test_rows(X), self._procedure.calibration
         standing = calibration.standing_of(count_rows(X), strata, shift_weight)
-        calibration.warn_of_whole_lines(standing, max(level for _, level in wanted), asked)
+        calibration.warn_of_whole_lines(standing, [level for _, level in wanted], name, values)
         request: dict[Score, list[Fraction]] = {}
         for score, level in sorted(wanted):
             request.setdefault(score, []).append(level)
         if (limits := self._procedure.limits).lone_negative is not None and ABSOLUTE in request:
+            asked = f"{name}={float(max(values))}"
             limits.warn_of_open_tops(calibration.ranks(standing, request[ABSOLUTE][-1:]), asked)
         chunks = self._run(Procedure.sets, X, standing, lambda rows: (request,))
         return [

@@ -37,6 +37,7 @@ _INSTEAD = {
         "For several rows a subject, give groups to ConformalTabular's fit. For coverage within "
         "each group, use strata."
     ),
+    "exposure": "Fit y divided by the exposure, and multiply the answers by each row's exposure.",
     "eval_set": (
         "Let the estimator hold out its own rows (as validation_fraction does), or fix the number "
         "of rounds."
@@ -125,10 +126,10 @@ class FittedEstimator(Stored, RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         for name, value in unsupported.items():
             if value is None and name in _INSTEAD:  # as scikit-learn's wrappers pass them on
                 continue
-            advice = _INSTEAD.get(name, "Make it an argument of the estimator's constructor.")
             raise TypeError(
                 f"fit cannot take {name}. Every prediction refits on the training rows and the "
-                f"test row, all treated alike, so a refit gets only X and y. {advice}"
+                f"test row, all treated alike, so a refit gets only X and y. "
+                + self._advice_on(name)
             )
         before = dict(vars(self))
         try:
@@ -136,6 +137,17 @@ class FittedEstimator(Stored, RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         except BaseException:
             self.__dict__ = before
             raise
+
+    def _advice_on(self, name: str) -> str:
+        arguments = self.get_params(deep=False)
+        if name in arguments:
+            return "Give it to the constructor."
+        if name in _INSTEAD:
+            return _INSTEAD[name]
+        advice = "If it has a value for each row, make it a column of X."
+        if arguments.get("estimator") is not None:
+            advice += " If it is a setting, make it an argument of the estimator's constructor."
+        return advice
 
     def _check_training_set(
         self, X: Table, y: ArrayLike, strata: Any, shift_weight: Any

@@ -19,6 +19,7 @@ from cdconf._models.generic.cross_fit import CrossFit
 from cdconf._models.generic.estimators import check_regressor, with_tags_of
 from cdconf._models.generic.seeding import seeded_clone
 from cdconf._models.kernel.table import TableRefitter, check_row_count
+from cdconf._models.kernel.wild import warn_of_wild_responses
 from cdconf._models.own_estimator import BothWays, OwnEstimatorRefitter
 from cdconf._models.pilot.learning import Pilot, check_size, learn
 from cdconf._models.pilot.pool import Pool
@@ -90,7 +91,8 @@ class ConformalTabular(ConformalBase):
     -----
     UserWarning
         In `fit`: if rows look copied, or a column gives `y` away, is all gaps, holds free text, or
-        has dates that could start with the day or with the month.
+        has dates that could start with the day or with the month. Without a pilot, also if a wild
+        response widens all sets.
     UnfamiliarRowsWarning
         In prediction: if the rows are unlike the training rows.
 
@@ -307,6 +309,7 @@ class ConformalTabular(ConformalBase):
             model = self._with_pilot(X, pilot, values, y[roles.peers], roles, seeds)
         else:
             model = self._without_pilot(values[roles.peers], y[roles.peers])
+            warn_of_wild_responses(y, lambda rows: self._rough_width(values[rows], y[rows]))
         return Procedure(*model, calibration.among(roles.peers), limits)
 
     def _without_pilot(self, readings: Floats, y: Floats) -> tuple[Refitter, Stretches]:
@@ -315,6 +318,11 @@ class ConformalTabular(ConformalBase):
         refitter = TableRefitter(readings, self._reader.conventions.schema, plans)
         refitter.plain_fits()
         return refitter, stretches
+
+    def _rough_width(self, readings: Floats, y: Floats) -> float:
+        refitter, stretches = self._without_pilot(readings, y)
+        assert isinstance(refitter, TableRefitter)
+        return refitter.rough_width(stretches.transforms[0])
 
     def _with_pilot(
         self,

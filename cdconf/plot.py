@@ -210,7 +210,7 @@ def plot_distribution(
     """
     X = _one_row(model, X)
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*the whole line")
+        warnings.filterwarnings("ignore", "(At )?quantile=")
         (values,) = model.predict_quantile(X, _QUANTILES, strata=strata, shift_weight=shift_weight)
     finite = np.isfinite(values)
     if not finite.any():

@@ -12,9 +12,11 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from cdconf._conformal.levels import rank_of, rows_needed, share_of, warn_too_few_rows
+from cdconf._conformal.levels import WHOLE_LINES, rank_of, rows_needed, share_of, warn_too_few_rows
 from cdconf._conformal.row_values import check_labels, check_weights, show_labels
+from cdconf._utils.checks import listed
 from cdconf._utils.types import Floats, Indices
 from cdconf._utils.warn import warn
 
@@ -120,16 +122,23 @@ class Calibration:
         enough = self._sizes[self._sizes >= rows_needed(level)]
         return int(enough.min() if len(enough) else self._sizes.max())
 
-    def warn_of_whole_lines(self, standing: Standing, level: Fraction, asked: str) -> None:
-        """Warn once if some rows have no threshold at `level`, which the caller `asked` for."""
-        kind, advice = ("peer", PILOT_ADVICE) if self.has_pilot else ("training", "")
-        if self.is_plain:
-            if rank_of(level, self.n_training) > self.n_training:
-                warn_too_few_rows(asked, level, self.n_training, kind, advice)
+    def warn_of_whole_lines(
+        self, standing: Standing, levels: Sequence[Fraction], name: str, values: Sequence[Fraction]
+    ) -> None:
+        """Warn once if some rows have no threshold. The caller gave each level as `name=value`."""
+        level = max(levels)
+        if not (lacking := self._lacking(standing, level)).any():
             return
-        ranks = self.ranks(standing, [level])
-        lacking = (ranks.needed[:, 0] > ranks.totals)[ranks.entry]
-        if not lacking.any():
+        kind, advice = ("peer", PILOT_ADVICE) if self.has_pilot else ("training", "")
+        pairs = sorted(zip(levels, values, strict=True), key=lambda pair: -pair[0])
+        short = (value for each, value in pairs if self._lacking(standing, each).any())
+        asked, *others = (f"{name}={float(value)}" for value in dict.fromkeys(short))
+        if others:
+            advice = f" The same goes for {listed(others)}.{advice}"
+        result = "an infinite quantile" if name == "quantile" else "the whole line"
+        if self.is_plain:
+            outcome = "that quantile is infinite." if name == "quantile" else WHOLE_LINES
+            warn_too_few_rows(asked, level, self.n_training, kind, outcome + advice)
             return
         cause = f"a shift weight that is too large against the {kind} rows' total"
         if standing.strata is not None and self.labels is not None:
@@ -140,9 +149,16 @@ class Calibration:
             else:
                 cause += f" in their stratum: {names}"
         warn(
-            f"At {asked}, {lacking.sum()} of {standing.n_rows} rows get the whole line, since they "
+            f"At {asked}, {lacking.sum()} of {standing.n_rows} rows get {result}, since they "
             f"have {cause}. Lower the level, or add training rows like them.{advice}"
         )
+
+    def _lacking(self, standing: Standing, level: Fraction) -> NDArray[np.bool_]:
+        """Whether each row has no threshold. If all rank alike, one entry stands for them."""
+        if self.is_plain:
+            return np.array([rank_of(level, self.n_training) > self.n_training])
+        ranks = self.ranks(standing, [level])
+        return np.asarray((ranks.needed[:, 0] > ranks.totals)[ranks.entry])
 
     def _strata_of(self, standing: Standing) -> Indices:
         """With one empty stratum for all the unseen ones."""

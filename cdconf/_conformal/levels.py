@@ -14,6 +14,7 @@ from cdconf._utils.warn import warn
 
 Levels: TypeAlias = Sequence[float] | Floats
 
+WHOLE_LINES = "each set is the whole line."
 MOST_LEVELS = 1000
 SHORT_DIGITS = {np.float32: 4, np.float64: 12}  # a few fewer than each can hold
 
@@ -70,9 +71,9 @@ def rows_needed(level: Fraction) -> int:
 
 
 def warn_too_few_rows(
-    asked: str, level: Fraction, n_scores: int, kind: str, advice: str = ""
+    asked: str, level: Fraction, n_scores: int, kind: str, outcome: str = WHOLE_LINES
 ) -> None:
     warn(
         f"{asked} needs at least {rows_needed(level)} {kind} rows, and there are {n_scores}, so "
-        f"each set is the whole line.{advice}"
+        f"{outcome}"
     )

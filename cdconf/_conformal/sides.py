@@ -10,7 +10,10 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
 
+import numpy as np
+
 from cdconf._utils.checks import check_choice
+from cdconf._utils.types import Floats
 
 
 class Score(NamedTuple):
@@ -18,6 +21,11 @@ class Score(NamedTuple):
 
     first: float
     second: float
+
+    def lowered(self, residuals: Floats, share: float) -> Floats:
+        """The residuals whose scores are lower than these ones', by `share` of their size."""
+        is_positive = np.maximum(self.first * residuals, self.second * residuals) > 0
+        return residuals * np.where(is_positive, 1 - share, 1 + share)
 
 
 ABSOLUTE, EXCESS, SHORTFALL = Score(1, -1), Score(1, 1), Score(-1, -1)

@@ -88,7 +88,7 @@ class Procedure:
             for score in request:
                 for ranking, own in zip(rankings[score], tasks[score], strict=True):
                     builder = SetBuilder(plan.cells, ranking, score, tie, wanted, searches)
-                    own.append(Task(target, builder))
+                    own.append(Task(target, builder, score))
         every_task = [task for score in request for own in tasks[score] for task in own]
         effort = self.refitter.build_sets(X, row_numbers, every_task)
         least = self.stretches.transforms[0].least
@@ -125,7 +125,10 @@ class Procedure:
             effort.add(cost)
             residuals = self.limits.marked(residuals, responses[rows])
             ranks, tie = self.calibration.ranks(standing.take(rows), []), self.refitter.tie(target)
-            found[:, rows] = [p_values(residuals, ranks, score, tie) for score in scores]
+            own = residuals[:, -1].copy()
+            for place, score in enumerate(scores):
+                residuals[:, -1] = score.lowered(own, self.refitter.relative_tie)
+                found[place, rows] = p_values(residuals, ranks, score, tie)
         ends = [*self.limits.ends, self.stretches.transforms[0].least]
         if len(rows := np.flatnonzero(possible & np.isin(responses, ends))):
             at_ends = _take(X, rows), row_numbers[rows], standing.take(rows), responses[rows]
@@ -171,7 +174,10 @@ class Procedure:
 
     def _in_units_of_y(self, tasks: Sequence[Task]) -> list[FlatSets]:
         """By level: the union, over stretches, of their transform's sets cut to them."""
-        exports = [[FlatSets(*sets) for sets in task.builder.export()] for task in tasks]
+        exports = [
+            [self.refitter.in_target_units(FlatSets(*sets)) for sets in task.builder.export()]
+            for task in tasks
+        ]
         if (
             len(self.stretches.ends) == 1
             and self.stretches.transforms[tasks[0].target].name is None

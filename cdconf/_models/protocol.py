@@ -7,8 +7,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from cdconf._conformal.intervals import FlatSets
 from cdconf._conformal.plan import Plan
 from cdconf._conformal.rule import SetBuilder
+from cdconf._conformal.sides import Score
 from cdconf._utils.types import Floats, Indices, Table
 
 
@@ -17,6 +19,7 @@ class Task(NamedTuple):
 
     target: int
     builder: SetBuilder
+    score: Score
 
 
 @dataclass
@@ -47,6 +50,7 @@ class Refitter(ABC):
     plans: Sequence[Plan]
     chunk_rows: int  # the most rows to take at once
     prefers: Literal["threads", "processes"]
+    relative_tie = 0.0  # scores also count as equal within this share of their size
 
     @abstractmethod
     def predict(self, X: Table, target: int) -> Floats:
@@ -67,6 +71,10 @@ class Refitter(ABC):
     @abstractmethod
     def build_sets(self, X: Table, row_numbers: Indices, tasks: Sequence[Task]) -> Effort:
         """Add each row of `X`, in order, to each task's builder."""
+
+    def in_target_units(self, sets: FlatSets) -> FlatSets:
+        """The sets that `build_sets` built, if it did so in units of its own."""
+        return sets
 
     @abstractmethod
     def residuals(

@@ -167,3 +167,9 @@ def _run_alone(work: Callable[..., Result], model: Parcel, *arguments: Any) -> R
 def _sequential() -> AbstractContextManager[object]:
     context: AbstractContextManager[object] = parallel_config(backend="sequential", n_jobs=1)
     return context
+
+
+def count_threads(n_jobs: int | None) -> int:
+    """joblib's `effective_n_jobs` counts processes, which a daemon may not start."""
+    asked = get_active_backend()[1] if n_jobs is None else n_jobs
+    return int(get_active_backend(prefer="threads")[0].effective_n_jobs(asked or 1))

@@ -110,3 +110,27 @@ def test_use_before_fit(model):
     ]:
         with pytest.raises(NotFittedError):
             getattr(model, name)(*arguments)
+
+
+@pytest.mark.parametrize("name", ["exposure", "offset", "weights"])
+def test_fit_sends_to_the_constructor_only_what_it_takes(name):
+    X, y, _ = regression()
+    with pytest.raises(TypeError, match=f"cannot take {name}") as caught:
+        ConformalLasso().fit(X, y, **{name: y})
+    assert "constructor" not in str(caught.value)
+    with pytest.raises(TypeError, match="Give it to the constructor"):
+        ConformalLasso().fit(X, y, alpha=0.1)
+
+
+@pytest.mark.parametrize("strata", [None, [0] * 30])
+def test_the_warning_names_each_infinite_quantile(strata):
+    X, y, X_new = regression()
+    model = ConformalLasso().fit(X, y, strata=strata)
+    with pytest.warns(UserWarning, match="infinite") as caught:
+        found = model.predict_quantile(X_new, [0.01, 0.1, 0.9, 0.98], strata=strata and [0] * 3)
+    assert np.isinf(found).all(axis=0).tolist() == [True, False, False, True]
+    messages = " ".join(str(each.message) for each in caught)
+    assert "quantile=0.01" in messages
+    assert "quantile=0.98" in messages
+    assert "quantile=0.1" not in messages
+    assert "whole line" not in messages

@@ -132,3 +132,31 @@ def test_indexes_in_different_orders(model):
 def test_a_row_as_a_series_gets_its_error_and_no_warning(model):
     with pytest.raises(ValueError, match="X must have two axes"):
         model.predict_interval(X.iloc[0])
+
+
+def sized_columns(n, seed):
+    rng = np.random.default_rng(seed)
+    return pd.DataFrame(
+        {
+            "income": rng.lognormal(10, 1.5, n) * (rng.random(n) < 0.7),
+            "months": rng.integers(0, 120, n),
+            "change": rng.normal(0, 50, n),
+        }
+    )
+
+
+@pytest.mark.parametrize("name", ["income", "months", "change"])
+@pytest.mark.parametrize("factor", [1 / 12, 1 / 100, 1 / 1000, 12])
+def test_a_column_in_another_unit_is_named(name, factor):
+    X, X_new = sized_columns(120, 0), sized_columns(3000, 1)
+    reader = ConformalTabular().fit(X, np.random.default_rng(0).normal(size=120))._reader
+    reader.read(X_new)
+    with pytest.warns(UnfamiliarRowsWarning, match=f"Column '{name}'.*unit"):
+        reader.read(X_new.assign(**{name: X_new[name] * factor}))
+
+
+@pytest.mark.filterwarnings("error")
+def test_one_small_row_many_times_over_is_no_other_unit():
+    X = sized_columns(120, 0)
+    reader = ConformalTabular().fit(X, np.random.default_rng(0).normal(size=120))._reader
+    assert len(reader.read(X.loc[[X["change"].abs().idxmin()] * 3000])) == 3000

@@ -62,7 +62,7 @@ class EstimatorRefitter(Refitter):
             for index, number in enumerate(row_numbers):
                 row = take_rows(X, np.array([index]))
                 refit = cache(self._refits_of(row, number))
-                for target, builder in tasks:
+                for target, builder, _ in tasks:
                     add_row(builder, partial(refit, target), self._trimming(row, number, target))
                 effort.n_refits += refit.cache_info().misses
         return effort

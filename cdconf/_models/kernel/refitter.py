@@ -65,7 +65,7 @@ class KernelRefitter(Refitter):
 
     def build_sets(self, X: Table, row_numbers: Indices, tasks: Sequence[Task]) -> Effort:
         rows = dense(X)
-        windows = {target: window_of(builder) for target, builder in tasks}
+        windows = {target: window_of(builder) for target, builder, _ in tasks}
         spare = min(spare_peers(task.builder) for task in tasks) if self.skip else None
         parts: dict[int, list[Pieces]] = {target: [] for target in windows}
         with one_thread():
@@ -75,7 +75,7 @@ class KernelRefitter(Refitter):
                     parts[target].append(found._replace(rows=members[found.rows]))
                 del contest  # or its factorization would outlive its place in the cache
         pieces = {target: Pieces.merged(parts.pop(target)) for target in windows}
-        for target, builder in tasks:
+        for target, builder, _ in tasks:
             add_pieces(builder, pieces[target])
         return Effort(sum(len(each.lines.slopes) for each in pieces.values()))
 

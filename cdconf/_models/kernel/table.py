@@ -59,6 +59,14 @@ class TableRefitter(KernelRefitter):
         """In the units of the response, which lies between `ends`."""
         t, residuals = self.plans[0].y, self.plain_fits().held_out_residuals(0)
         means = partial(mean_of_residuals, residuals=residuals, transform=transform, ends=ends)
-        return Totals.of(transform.inverse(t), means(t - residuals)).corrected(
-            means(self.predict(X, 0))
-        )
+        totals = Totals.of(transform.inverse(t), means(t - residuals))
+        if totals.least >= 0:  # all rows have one noise, so a factor serves as well
+            totals = totals._replace(deviations=None)
+        return totals.corrected(means(self.predict(X, 0)))
+
+    def rough_width(self, transform: Transform) -> float:
+        """The median width of the plain fit's intervals at the level 0.9, by its own residuals."""
+        t, residuals = self.plans[0].y, self.plain_fits().held_out_residuals(0)
+        radius = np.quantile(np.abs(residuals), 0.9)
+        low, high = (transform.inverse(t - residuals + each) for each in (-radius, radius))
+        return float(np.median(high - low))

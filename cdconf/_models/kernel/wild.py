@@ -1,15 +1,16 @@
 """Finds cells so far from the rest of their column that they would widen every set."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from cdconf._utils.types import Floats
+from cdconf._utils.types import Floats, Indices
 from cdconf._utils.warn import warn
 
 WILD = "far from the rest of"
 FEWEST_ROWS = 20
 LEAST_GAP = 4  # in ranges of the rest
+HARMFUL = 2  # times the width of a fit without the wild rows
 
 
 def warn_of_wild_cells(X: Floats, y: Floats, names: Sequence[str] | None) -> None:
@@ -26,6 +27,21 @@ def warn_of_wild_cells(X: Floats, y: Floats, names: Sequence[str] | None) -> Non
                 "every set. Correct it if it is a mistake or a code for missing, or use "
                 "ConformalTabular with a pilot, which withstands wild cells."
             )
+
+
+def warn_of_wild_responses(y: Floats, width_of: Callable[[Indices], float]) -> None:
+    """Only if they do harm. `width_of` gives the width of a fit on some rows."""
+    (low,), (high,) = tame_ranges(y[:, None])
+    if len(tame_rows := np.flatnonzero((low <= y) & (y <= high))) == len(y):
+        return
+    width, tame = width_of(np.arange(len(y))), width_of(tame_rows)
+    if width > HARMFUL * tame > 0:
+        row, more = int(np.fmax(low - y, y - high).argmax()), len(y) - len(tame_rows) - 1
+        warn(
+            f"The value {y[row]:g} in row {row}{f', like {more} more,' * (more > 0)} is {WILD} y, "
+            f"and makes all sets about {width / tame:,.0f} times as wide. Correct it if it is a "
+            "mistake or a code for missing, or pass pilot=0.5, which withstands wild responses."
+        )
 
 
 def tame_ranges(table: Floats) -> tuple[Floats, Floats]:

@@ -104,7 +104,7 @@ class LassoRefitter(LinearRefitter):
 
     def build_sets(self, X: Table, row_numbers: Indices, tasks: Sequence[Task]) -> Effort:
         rows, effort = dense(X), Effort()
-        for target, builder in tasks:
+        for target, builder, _ in tasks:
             fit = self.fits[target]
             sweep = _core.Sweep(fit.solver, self.plans[target].y_scored)
             sweep.build_sets(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cdconf._conformal.transforms import Transform
-from cdconf._models.means import Totals, mean_of_quantiles
+from cdconf._models.means import Means, Totals, mean_of_quantiles
 from cdconf._models.pilot.blend import ESTIMATOR, Blend
 from cdconf._models.pilot.level_means import LevelMeans
 from cdconf._models.pilot.process import Posterior, Process, RegionRows
@@ -40,7 +40,7 @@ class Standardizer:
         """In the units of the transformed response."""
         return self.centre + self.spread * t
 
-    def means(self, shape: Shape, knots: Floats) -> Floats:
+    def means(self, shape: Shape, knots: Floats) -> Means:
         """Of rows with these standardized quantiles, in the units of the response itself."""
         bounds = self.undone(np.array(shape.bounds))
         return mean_of_quantiles(self.undone(knots), shape.scores, self.transform, bounds)

@@ -5,10 +5,9 @@ from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from joblib import effective_n_jobs
 from tqdm.auto import tqdm
 
-from cdconf._utils.chunks import map_in_threads
+from cdconf._utils.chunks import count_threads, map_in_threads
 from cdconf._utils.threads import one_thread
 
 Item = TypeVar("Item")
@@ -31,7 +30,7 @@ class Pool:
             one_thread(),
             tqdm(total=1.0, desc="fit", bar_format=BAR) if verbose else nullcontext() as bar,
         ):
-            self = cls(effective_n_jobs(n_jobs), bar)
+            self = cls(count_threads(n_jobs), bar)
             yield self
             self.advance(1)
 

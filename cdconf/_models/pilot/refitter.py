@@ -14,8 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cdconf._conformal.plan import TIE, Plan
-from cdconf._models.means import Totals
+from cdconf._conformal.intervals import FlatSets, union
+from cdconf._conformal.plan import ROUNDING_NOISE, TIE, Plan
+from cdconf._conformal.sides import Score
+from cdconf._models.means import Means, Totals
 from cdconf._models.pilot.blend import KERNEL
 from cdconf._models.pilot.curves import add_curves
 from cdconf._models.pilot.model import PilotModel, Prediction
@@ -29,6 +31,7 @@ from cdconf._utils.types import Floats, Indices, Table
 
 VALUES_PER_BLOCK = 3_000_000  # of the arrays of the test rows that are refitted together
 VALUES_A_ROW = 2000  # beside those for its features and its peers
+SIGNS = np.array([-1.0, 1.0])  # of a residual in the two tails
 
 
 class Neighbours(NamedTuple):
@@ -54,7 +57,7 @@ class RefitLines(NamedTuple):
 class Curves(NamedTuple):
     """The same, as `curves` takes them. Between a row's knots, all is linear in its response."""
 
-    responses: Floats  # by row, then knot
+    responses: Floats  # by row, then knot; standardized
     own: Floats  # the row's residual there
     pulls: Floats  # u there; it is constant beyond the knots
     tails: Floats  # by row: the slopes of its residual below and above the knots
@@ -63,6 +66,11 @@ class Curves(NamedTuple):
     spans: Indices
     moved: Floats
     rates: Floats
+
+    def lowered(self, score: Score, share: float) -> "Curves":
+        """With the rows' own scores lower by `share` of their size."""
+        tails = self.tails * (score.lowered(SIGNS, share) * SIGNS)
+        return self._replace(own=score.lowered(self.own, share), tails=tails)
 
     def check(self, n_peers: int) -> None:
         """Compiled code trusts these shapes."""
@@ -86,6 +94,7 @@ class PilotRefitter(Refitter):
     """`values` and the plan's responses are the peers'."""
 
     prefers = "threads"
+    relative_tie = 1e-9  # a wild peer's score can be so large that its rounding error exceeds `tie`
 
     def __init__(
         self, model: PilotModel, values: Floats, plans: Sequence[Plan], pool: Pool | None = None
@@ -131,14 +140,24 @@ class PilotRefitter(Refitter):
     def predict_mean(self, X: Table) -> Floats:
         """In the units of the response itself."""
         means = [self._means(each.prediction, each.corrections) for each in self._refits(X)]
-        return self._totals.corrected(np.concatenate(means))
+        return self._totals.corrected(Means(*np.concatenate(means, axis=1)))
 
     def build_sets(self, X: Table, row_numbers: Indices, tasks: Sequence[Task]) -> Effort:
         for refits in self._refits(X):
             curves = self._curves(refits)
-            for _, builder in tasks:
-                add_curves(builder, curves)
+            for _, builder, score in tasks:
+                add_curves(builder, curves.lowered(score, self.relative_tie))
         return Effort(len(row_numbers))
+
+    def in_target_units(self, sets: FlatSets) -> FlatSets:
+        """Curves are solved in standardized units, so that an offset of y costs them no digits."""
+        standardizer = self.model.standardizer
+        margin = 0.0
+        if standardizer.transform.name is not None:  # its inverse must give a response back
+            is_log = standardizer.transform.name != "sqrt"
+            margin = ROUNDING_NOISE * max(abs(standardizer.centre), is_log)
+        padding = np.array([-margin, margin])
+        return union([sets.mapped(lambda t: standardizer.undone(t) + padding)])
 
     def residuals(
         self, X: Table, row_numbers: Indices, target: int, trial_values: Floats, candidates: Floats
@@ -157,12 +176,12 @@ class PilotRefitter(Refitter):
 
     def _curves(self, refits: RefitLines) -> Curves:
         """A row's knots are its quantiles, and the two limits to which its response is clipped."""
-        rows, standardizer = refits.prediction, self.model.standardizer
+        rows = refits.prediction
         t = np.sort(np.hstack([rows.quantiles.knots, rows.limits.T]))
         return Curves(
-            standardizer.undone(t),
+            t,
             *self._at(refits, t),
-            tail_slopes(rows.quantiles, self.model.shape.scores) / standardizer.spread,
+            tail_slopes(rows.quantiles, self.model.shape.scores),
             self._resting,
             self._movers,
             refits.spans,
@@ -222,6 +241,6 @@ class PilotRefitter(Refitter):
             held_out * factors + (self._scores[peers] - factors * self._surprises[peers])
         )
 
-    def _means(self, rows: Prediction, corrections: Floats) -> Floats:
+    def _means(self, rows: Prediction, corrections: Floats) -> Means:
         knots = rows.quantiles.knots + corrections[:, None]
         return self.model.standardizer.means(self.model.shape, knots)

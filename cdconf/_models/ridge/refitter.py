@@ -66,7 +66,7 @@ class RidgeRefitter(LinearRefitter):
     def build_sets(self, X: Table, row_numbers: Indices, tasks: Sequence[Task]) -> Effort:
         rows, effort = dense(X), Effort()
         refits = {target: self._lines(rows, target) for target in {task.target for task in tasks}}
-        for target, builder in tasks:
+        for target, builder, _ in tasks:
             if self.plans[target].method.has_grid:
                 effort.n_refits += add_cells(builder, *refits[target], skip=self.skip)
             else:

@@ -32,6 +32,9 @@ WILD = 30  # likewise, for a value that is reported even if it is the only one o
 NEGATIVE_CODES = -99, -999, -9999, -99999, -999999  # for a gap, where no value was negative
 RAREST_LATER_DATE = 250  # a random row passes the last date by the margin once in so many
 COLUMNS_SHOWN = 5
+SIZES_KEPT, SIZES_COMPARED = 199, 1000  # of a training column, and of a call's
+OTHER_UNIT = 4.0  # the least ratio, of each quartile of the sizes
+FEWEST_DISTINCT = 5  # sizes in a call, for it to be more than one case many times over
 
 _clocks: ContextVar[Collection[int] | None] = ContextVar("clocks", default=None)
 
@@ -70,7 +73,7 @@ class Habits:
     high: float = math.inf
     reaches: tuple[float, float] = (math.inf, math.inf)  # ranges times tails: below and above
     is_id: bool = False  # and so expected to leave its range
-    sizes: Floats | None = None  # the `SIZE_QUANTILES` of the absolute values that are not 0
+    sizes: Floats | None = None  # some absolute values but 0, in order and at even ranks
     tags: Floats | None = None  # in order
     new_tags: float = 1.0  # the share of rows whose tag no other unit has
     has_rare_tags: bool = True
@@ -128,16 +131,47 @@ class Familiarity:
             return None
         values, tags = conventions.values_and_tags(place, column.table)
         is_usual = values is None or habits.low <= values.min() <= values.max() <= habits.high
-        if habits.gaps == 1 or (is_usual and _are_known(tags, values is not None, habits)):
+        if habits.gaps == 1:
             return None
+        if is_usual and _are_known(tags, values is not None, habits):
+            return self._other_unit(conventions, place, column, values)
         call = _Call(column, self.n_units)
         kind = conventions.kind_of(place)
         return (
             call.gaps(habits, kind, values, tags)
             or (tags is not None and call.new_tags(habits, values, tags))
             or (values is not None and call.outside(habits, kind, values))
-            or None
+            or self._other_unit(conventions, place, column, values)
         )
+
+    def _other_unit(
+        self, conventions: Conventions, place: int, column: Readings, values: Floats | None
+    ) -> str | None:
+        """Values in a larger unit can all lie within the training range, but not as they did."""
+        before = self.habits[place].sizes
+        if before is None or values is None or len(values) < FEWEST_DISTINCT:
+            return None
+        if conventions.kind_of(place) == "date" or _clocks.get() is not None:
+            return None
+        by_row = values[column.codes]
+        now = np.abs(by_row[:: len(by_row) // SIZES_COMPARED + 1])
+        if len(now := np.sort(now[now > 0])) < FEWEST_ROWS:
+            return None
+        usual = _quartiles(before)
+        ratios = _quartiles(now) / usual
+        if (is_smaller := ratios.max() < 1 / OTHER_UNIT) or ratios.min() > OTHER_UNIT:
+            n = min(len(before), self.n_units)
+            count, were = (
+                np.count_nonzero(each < usual[1] if is_smaller else each > usual[1])
+                for each in (now, before)
+            )
+            is_varied = np.count_nonzero(np.diff(now)) + 1 >= FEWEST_DISTINCT
+            if is_varied and _is_significant(int(count), len(now), were / len(before), n):
+                return (
+                    f"has values of about {ratios[1] * usual[1]:.3g}, against {usual[1]:.3g} in "
+                    "fit. Check its unit."
+                )
+        return None
 
 
 class _Call:
@@ -216,14 +250,23 @@ class _Call:
             return True
         if count < (usual + excess) * self.n_rows:
             return False
-        total = count + math.ceil(usual * n)  # Fisher's exact test
-        return bool(hypergeom.sf(count - 1, n + self.n_rows, total, self.n_rows) < CHANCE)
+        return _is_significant(count, self.n_rows, usual, n)
 
     def _share(self, sign: NDArray[np.bool_]) -> str:
         return f"{int(self.counts[sign].sum()):,} of {self.n_rows:,} rows"
 
     def _example(self, sign: NDArray[np.bool_]) -> str:
         return shown(self.cells[int(sign.argmax())])
+
+
+def _is_significant(count: int, n_rows: int, usual: float, n_units: int) -> bool:
+    """Fisher's exact test of `count` in `n_rows`, against the `usual` share of `n_units`."""
+    total = count + math.ceil(usual * n_units)
+    return bool(hypergeom.sf(count - 1, n_units + n_rows, total, n_rows) < CHANCE)
+
+
+def _quartiles(ordered: Floats) -> Floats:
+    return ordered[len(ordered) * np.arange(1, 4) // 4]
 
 
 def _are_known(tags: Floats | None, are_units: bool, habits: Habits) -> bool:
@@ -245,7 +288,11 @@ def _range_of(values: Floats) -> dict[str, Any]:
         spread = (high - low) * max(rarity / 2, 1)  # a value that is mostly the same shows little
         reaches = spread * max(below / 4, 1), spread * max(above / 4, 1)
     is_id = 2 < len(distinct) == len(values) and bool((np.diff(distinct) == 1).mean() >= 0.5)
-    return {"low": low, "high": high, "reaches": reaches, "is_id": is_id}
+    found: dict[str, Any] = {"low": low, "high": high, "reaches": reaches, "is_id": is_id}
+    if not is_id and len(sizes := np.sort(np.abs(values[values != 0]))) >= FEWEST_ROWS:
+        kept = min(len(sizes), SIZES_KEPT)
+        found["sizes"] = sizes[(2 * np.arange(kept) + 1) * len(sizes) // (2 * kept)]
+    return found
 
 
 def _tags_of(tags: Floats, units: Indices | None, n_rows: int) -> dict[str, Any]:

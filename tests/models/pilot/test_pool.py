@@ -1,6 +1,7 @@
 """The threads of a fit."""
 
 import _thread
+import multiprocessing
 import signal
 import threading
 
@@ -62,3 +63,10 @@ def test_an_interrupt_does_not_wait_for_a_slow_estimator():
     for thread in threads:
         thread.join()
     assert len(threads) == 2  # no further fold was begun
+
+
+def test_a_daemon_process_gets_its_threads_without_a_warning(monkeypatch):
+    """The workers of `multiprocessing.Pool` are daemons."""
+    monkeypatch.setitem(multiprocessing.current_process()._config, "daemon", True)
+    with Pool.opened(2, False) as pool:
+        assert pool.jobs == 2

@@ -305,7 +305,7 @@ def test_an_estimator_that_fails_on_dates():
         ("sample_weight", "use shift_weight"),
         ("groups", "use strata"),
         ("eval_set", "hold out its own rows"),
-        ("model__callbacks", "argument of the estimator's constructor"),
+        ("model__callbacks", "make it a column of X"),
     ],
 )
 def test_arguments_that_a_refit_cannot_take(make, name, advice):
