@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cdconf._tables.containers.frames import is_missing
+from cdconf._tables.containers.gaps import quiet_floats
 from cdconf._tables.containers.intake import unmasked
 from cdconf._tables.containers.time_units import are_counts, find_dates, refuse_dates
 from cdconf._utils.checks import check_magnitude, refusal, shown
@@ -18,7 +19,7 @@ def as_floats(name: str, values: ArrayLike) -> Floats:
     try:
         array = np.asarray(values)
         if array.dtype.kind != "c" and (are_counts(array) or find_dates(name, array) is None):
-            return array.astype(np.float64)
+            return quiet_floats(array)
     except (TypeError, ValueError, OverflowError):
         raise _refusal(name, values) from None
     refuse_dates(name, array)

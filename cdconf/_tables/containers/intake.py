@@ -12,6 +12,7 @@ from scipy import sparse
 
 from cdconf._tables.containers.arrow import with_takeable_columns
 from cdconf._tables.containers.frames import boxed, library_of
+from cdconf._tables.containers.gaps import quiet_floats
 from cdconf._utils.checks import check_sparse_indices
 from cdconf._utils.types import Table
 
@@ -35,6 +36,8 @@ def accepted(X: Any) -> Table:
     """No number is converted, so that a table beyond a limit is refused before it is copied."""
     if type(X) is np.ndarray:
         return X
+    if type(X).__module__.startswith("narwhals.") and hasattr(X, "to_native"):
+        X = X.to_native()
     if (library := library_of(X)) is not None:
         return with_takeable_columns(sys.modules[library].table(X)) if library == "pyarrow" else X
     refuse_lazy(X)
@@ -77,7 +80,7 @@ def unmasked(values: Any) -> Any:
     if values.dtype.kind in "mM":
         return np.asarray(values.filled(values.dtype.type("NaT", "s")))
     if values.dtype.kind in "biuf":
-        return np.asarray(np.ma.filled(values.astype(np.float64), np.nan))
+        return np.asarray(np.where(values.mask, np.nan, quiet_floats(values.data)))
     return np.where(values.mask, np.array(None), np.asarray(values).astype(object))
 
 

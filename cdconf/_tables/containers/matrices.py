@@ -80,7 +80,8 @@ def _as_numbers(estimator: Any, X: Table, sparse_formats: list[str]) -> Table:
         if library_of(X) == "polars" and len(X.shape) == 2:  # NumPy has no integers this long
             X = X.cast({each: float for each in set(X.dtypes) if str(each).endswith("Int128")})
         try:
-            matrix = check_array(X, accept_sparse=sparse_formats, estimator=estimator, **_OPTIONS)
+            with np.errstate(invalid="ignore"):  # a signalling NaN is refused below
+                matrix = check_array(X, sparse_formats, estimator=estimator, **_OPTIONS)
         except (TypeError, ValueError):
             _refuse_cells(X, is_word, "text or categories")
             _refuse_cells(X, is_missing, "NaN or other gaps")
@@ -90,6 +91,8 @@ def _as_numbers(estimator: Any, X: Table, sparse_formats: list[str]) -> Table:
     except ValueError:
         if len(places := _places_of_nan(matrix)):
             raise _refusal(X, places, "NaN") from None
+        row = int(np.argmax(abs(matrix).max(axis=1)))
+        check_magnitude(f"Row {row} of X", dense(matrix[[row]]))
         raise
     return matrix
 

@@ -19,6 +19,7 @@ from cdconf._tables.containers.frames import (
     names_of,
     values_of,
 )
+from cdconf._tables.containers.gaps import with_quiet_gaps
 from cdconf._tables.containers.intake import NamedCells, accepted, by_name
 from cdconf._tables.containers.joining import join_frames, match_dtypes, moved, stack_frames
 from cdconf._tables.containers.time_units import find_dates
@@ -37,19 +38,19 @@ def as_table(X: Any, training: Table = None) -> Table:
         X = by_name(X, names)
     else:
         X = accepted(X)
-    if isinstance(X, NamedCells):
+    if isinstance(X := with_rows(X), NamedCells):
         X = _as_frame(X, training)
-    X = with_rows(X)
     if library_of(X) is not None:
-        return with_takeable_columns(X)
+        return with_quiet_gaps(with_takeable_columns(X))
     # A float32 fit is too coarse to keep ties.
-    return X.astype(np.float64, copy=False) if X.dtype.kind == "f" else X
+    return with_quiet_gaps(X).astype(np.float64, copy=False) if X.dtype.kind == "f" else X
 
 
 def with_rows(X: Table) -> Table:
     """From what `intake` gives: a frame, an array or a CSR matrix, with at least one row."""
     if library_of(X) is None and not isinstance(X, NamedCells):
-        X = X.tocsr() if sparse.issparse(X) else np.asarray(X)
+        names, X = names_of(X), X.tocsr() if sparse.issparse(X) else np.asarray(X)
+        X = X if names is None else NamedCells(names, X)  # a frame of another library
     if len(X.shape) == 0 or X.shape[0] == 0:
         raise ValueError(f"X must be a table with at least one row; got shape {X.shape}.")
     return X
