@@ -226,11 +226,12 @@ def _reader_of_format_4(reader: Plain) -> Plain:
 
 
 def _conventions_of_format_4(stored: Plain) -> Plain:
-    return {"schema": _schema_of_format_4(stored), "chosen": stored["conventions"]}
+    chosen = [(key, each | {"letters": "", "local": None}) for key, each in stored["conventions"]]
+    return {"schema": _schema_of_format_4(stored), "chosen": chosen}
 
 
 def _schema_of_format_4(stored: Plain) -> Plain:
-    return {"fields": stored["fields"], "rules": 1}
+    return {"fields": [each | {"local": None} for each in stored["fields"]], "rules": 1}
 
 
 def _refitter_of_format_4(refitter: Plain) -> Plain:

@@ -11,6 +11,7 @@ from cdconf._tables.containers.time_units import DateColumns
 from cdconf._tables.encoding.conventions import Convention, Conventions
 from cdconf._tables.encoding.features import Encoded, Features
 from cdconf._tables.encoding.schema import Field, Schema
+from cdconf._tables.encoding.zones import Zone
 from cdconf._tables.reader import Reader
 
 
@@ -38,9 +39,10 @@ TABLE = Codec(pack, unpack)
 ENCODED = Codec(_packed, _unpacked)
 DATE_COLUMNS = Record(DateColumns, "dtypes overlooks_codes")
 
-FIELD = Record(Field, "kind utc_offset zone forms order sorted_order")
+ZONE = Record(Zone, "changes offsets leeway settled")
+FIELD = Record(Field, "kind utc_offset zone forms order sorted_order local", local=ZONE)
 SCHEMA = Record(Schema, "fields rules", fields=each(FIELD))
-CONVENTION = Record(Convention, "form reading utc_offset tags spellings")
+CONVENTION = Record(Convention, "form reading utc_offset tags spellings letters local", local=ZONE)
 CONVENTIONS = Record(Conventions, "schema chosen", schema=SCHEMA, chosen=by_key(CONVENTION))
 FEATURES = Record(
     Features, "dates utc_offsets numbers summaries knots flagged dummies levels labelled"

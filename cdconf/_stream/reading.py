@@ -82,10 +82,11 @@ class StreamReader:
         """What might tell a row's series. A date's time of day and weekday stand in for it."""
         if self.conventions is None or (place := self.variable) is None:
             return values
-        others = [values[:, :place], values[:, place + 1 :]]
+        clock = self.conventions.clock_of(place)
+        others = [values[:, :place], values[:, clock + 1 :]]
         if self.kind == "date":
-            offset = self.conventions.variables[place].utc_offset
-            days, seconds = np.divmod(values[:, place : place + 1] + offset, DAY)
+            offset = self.conventions.variables[clock].utc_offset
+            days, seconds = np.divmod(values[:, clock : clock + 1] + offset, DAY)
             others += [seconds, days % 7]
         return np.hstack(others)
 

@@ -14,6 +14,8 @@ def every_kind():
     X, y = rng.normal(size=(60, 2)), rng.normal(size=60)
     days = pd.date_range("2021-01-01", periods=60)
     table = pd.DataFrame({"x": X[:, 0], "day": days, "price": [f"${i},000" for i in range(60)]})
+    zoned = pd.date_range("2021-03-01", periods=60, tz="Europe/Berlin")
+    table = table.assign(zoned=zoned, with_offset=zoned.astype(str))
     with warnings.catch_warnings(action="ignore"):
         return [
             cdconf.ConformalLasso().fit(table[["day"]], y),

@@ -40,10 +40,11 @@ class TableCoder:
 
     def _coding(self, conventions: Conventions, readings: Floats) -> Coding:
         table, is_category = conventions.values_of_matrix(readings), conventions.is_category
-        numbers, levels = _Numbers(table[:, ~is_category]), _Levels(table[:, is_category])
+        is_number = conventions.is_number
+        numbers, levels = _Numbers(table[:, is_number]), _Levels(table[:, is_category])
 
         def unscaled(rows: Floats) -> Floats:
-            parts = numbers.features(rows[:, ~is_category]), levels.dummies(rows[:, is_category])
+            parts = numbers.features(rows[:, is_number]), levels.dummies(rows[:, is_category])
             return np.hstack([*parts, np.zeros((len(rows), 1))])  # so that one column is left
 
         n_columns = unscaled(table[:1]).shape[1]

@@ -41,7 +41,7 @@ class Contents(NamedTuple):
 
     cells: Cells
     is_declared_category: bool = False
-    zone: Any = None  # of its dtype: a name or a `tzinfo`
+    zone: datetime.tzinfo | None = None  # of its dtype
     source: Column = None
 
 
@@ -71,7 +71,9 @@ def _contents(column: Column, exactly: bool) -> Contents:
     kind = series.dtype
     if kind in (nw.Datetime, nw.Duration):
         zone = getattr(dtype, "tz", None) or getattr(kind, "time_zone", None)
-        return Contents(series.to_numpy(), zone=zone)
+        return Contents(
+            series.to_numpy(), zone=_zone_named(zone) if isinstance(zone, str) else zone
+        )
     if is_number(kind) and not exactly:
         return Contents(values_of(column))
     return Contents(boxed(series.to_list()), kind in (nw.Categorical, nw.Enum), source=column)
@@ -91,12 +93,10 @@ def declared_order(contents: Contents) -> list[Any] | None:
     return list(chunks_of(column).combine_chunks().dictionary.to_pylist())
 
 
-def utc_offsets_of(zone: Any) -> tuple[float, float]:
+def utc_offsets_of(zone: datetime.tzinfo | None) -> tuple[float, float]:
     """In seconds, on two fixed days, so that they owe nothing to any row. NaN without a zone."""
     if zone is None:
         return math.nan, math.nan
-    if isinstance(zone, str):
-        zone = _zone_named(zone)
     winter, summer = (zone.utcoffset(day) or datetime.timedelta() for day in (WINTER, SUMMER))
     return winter.total_seconds(), summer.total_seconds()
 

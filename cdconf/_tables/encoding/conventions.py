@@ -5,7 +5,7 @@ n + 1 rows. It depends only on how often each cell occurs, and never on their or
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Literal, NamedTuple
 
@@ -13,6 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cdconf._tables.encoding.schema import TEXTUAL, Readings, Schema
+from cdconf._tables.encoding.units import are_minutes, are_spans, letters_as_units, with_letters
+from cdconf._tables.encoding.zones import Zone
 from cdconf._tables.parsing.kinds import CATEGORIES, Kind
 from cdconf._tables.parsing.numbers import PADDED
 from cdconf._tables.parsing.text import (
@@ -43,10 +45,13 @@ ROWS_A_BAND = 5  # with so many on average, ordered categories are labels too
 
 
 class Variable(NamedTuple):
-    """One column of a model's values. A textual column of X has up to three."""
+    """One column of a model's values. A textual column of X has up to four.
+
+    A "clock" follows a date whose offset from UTC varies, and holds its local time.
+    """
 
     column: int
-    kind: Literal["number", "date", "category"]
+    kind: Literal["number", "date", "clock", "category"]
     utc_offset: float = 0.0
 
 
@@ -62,25 +67,28 @@ class Convention:
     utc_offset: float = 0.0
     tags: Floats | None = None  # those that make a category; None to take every cell's label
     spellings: Floats | None = None  # those that stand apart from the usual one of their label
+    letters: str = ""  # those among the `MULTIPLIERS` that are units here
+    local: Zone | None = None  # of dates with offsets, in place of `utc_offset`
 
     @classmethod
-    def learn(cls, kind: Kind, table: Floats, counts: Floats) -> "Convention":
+    def learn(cls, kind: Kind, table: Floats, counts: Floats, rules: int) -> "Convention":
         """`table` has the readings of some cells, which occur `counts` times."""
         least_share = LEAST_SHARE if kind == "typed" else 0
-        self = cls() if kind == "declared" else cls._of_values(kind, table, counts)
+        self = cls() if kind == "declared" else cls._of_values(kind, table, counts, rules)
         if self.tags is not None:  # of numbers, only plain ones are told apart: "1.1" and "1.10"
             is_plain = (table[:, FORM] == NUMBER) & np.isnan(table[:, MARK])
             table, counts = table[is_plain], counts[is_plain]
-        spellings = _other_spellings(table, counts, least_share)
-        return cls(self.form, self.reading, self.utc_offset, self.tags, spellings)
+        return replace(self, spellings=_other_spellings(table, counts, least_share))
 
     @classmethod
-    def _of_values(cls, kind: Kind, table: Floats, counts: Floats) -> "Convention":
+    def _of_values(cls, kind: Kind, table: Floats, counts: Floats, rules: int) -> "Convention":
         if not table[:, FORM].any():
             return cls()
         masks = [~np.isnan(values_in(table, *choice)) for choice in CHOICES]
         totals = [counts[mask].sum() for mask in masks]
         best = int(np.argmax(totals))
+        if rules > 1 and best == 0 and totals[-1] == totals[0] and are_spans(table[masks[0]]):
+            best = -1
         (form, reading), is_read, n_read = CHOICES[best], masks[best], totals[best]
         is_word = ~is_read & ~np.isnan(table[:, LABEL])
         if n_read <= counts[is_word].sum():
@@ -91,31 +99,41 @@ class Convention:
             reading = SECOND
         if form == DATE and np.array_equal(table[is_read, FIRST], table[is_read, SECOND]):
             reading = ONLY  # nothing says how a later "1/6/21" is meant
-        marks = table[is_read, MARK]
+        if form == DURATION and are_minutes(table, counts):
+            reading = SECOND
+        self = cls(form, reading)
+        if form == NUMBER and rules > 1:
+            self = replace(self, letters=letters_as_units(table[is_read], counts[is_read], reading))
+        values, marks = self.split(table[is_read])
         if kind == "ordered":
             n_bands = len(np.unique(table[is_read, FIRST]))
             are_labels = n_bands > 2 and n_read >= ROWS_A_BAND * n_bands
         else:
             are_labels = counts[is_read] @ (marks == mark_of(PADDED)) > LEAST_SHARE_PADDED * n_read
         if are_labels:
-            return cls(form, reading)
+            return self
         words = _telling_tags(table[~is_read, LABEL], counts[~is_read])
         if form == NUMBER:
-            units = _telling_tags(marks, counts[is_read])
-            return cls(form, reading, 0.0, np.union1d(words, units))
-        offsets, sizes = _tally(np.nan_to_num(marks), counts[is_read])
-        return cls(form, reading, float(offsets[sizes.argmax()]), words)
+            return replace(self, tags=np.union1d(words, _telling_tags(marks, counts[is_read])))
+        if form == DATE and rules > 1:
+            return replace(self, tags=words, local=Zone.learn(values, table[is_read, MARK]))
+        offsets, sizes = _tally(np.nan_to_num(table[is_read, MARK]), counts[is_read])
+        offset = float(offsets[sizes.argmax()]) if rules == 1 else 0.0
+        return replace(self, tags=words, utc_offset=offset)
 
     def split(self, table: Floats) -> tuple[Floats, Floats]:
         """Each cell's value and tag, in a column that is not just labels."""
         values = values_in(table, self.form, self.reading)
-        units = table[:, MARK] if self.form == NUMBER else np.nan
+        units: Floats | float = np.nan
+        if self.form == NUMBER:
+            values, units = with_letters(values, table[:, MARK], self.letters)
         return values, np.where(np.isnan(values), table[:, LABEL], units)
 
     def variables(self, column: int) -> list[Variable]:
         first = Variable(column, "date" if self.form == DATE else "number", self.utc_offset)
         n_categories = (self.tags is None or len(self.tags) > 0) + (self.spellings is not None)
-        return [first] * (self.form != WORD) + [Variable(column, "category")] * n_categories
+        found = [first] * (self.form != WORD) + [Variable(column, "clock")] * bool(self.local)
+        return found + [Variable(column, "category")] * n_categories
 
     def values(self, table: Floats) -> list[Floats]:
         """By variable."""
@@ -123,6 +141,8 @@ class Convention:
         if self.form != WORD:
             values, tags = self.split(table)
             found.append(values)
+        if self.local is not None:
+            found.append(self.local.clocks(values, table[:, MARK]))
         if self.tags is None:
             found.append(table[:, LABEL])
         elif len(self.tags):
@@ -148,7 +168,8 @@ class Conventions:
             if field.kind in TEXTUAL:
                 counts = column.counts(rows)
                 seen = counts > 0
-                chosen[place] = Convention.learn(field.kind, column.table[seen], counts[seen])
+                table = column.table[seen]
+                chosen[place] = Convention.learn(field.kind, table, counts[seen], schema.rules)
         return cls(schema, chosen)
 
     @classmethod
@@ -161,7 +182,7 @@ class Conventions:
         @cache
         def learn(place: int, cell: bytes) -> Convention:
             table = np.vstack([old[place].table, np.frombuffer(cell)])
-            return Convention.learn(schema.fields[place].kind, table, counts)
+            return Convention.learn(schema.fields[place].kind, table, counts, schema.rules)
 
         places = [place for place, field in enumerate(schema.fields) if field.kind in TEXTUAL]
         for row in range(len(rows)):
@@ -179,22 +200,48 @@ class Conventions:
                 found.append(
                     Variable(place, "date" if field.kind == "date" else "number", field.utc_offset)
                 )
+                found += [Variable(place, "clock")] * bool(field.local)
         return found
 
     @property
     def is_category(self) -> NDArray[np.bool_]:
         return np.array([variable.kind == "category" for variable in self.variables])
 
+    @property
+    def is_number(self) -> NDArray[np.bool_]:
+        """A date is one. Its clock only serves its calendar."""
+        return np.array([variable.kind in ("number", "date") for variable in self.variables])
+
+    def clock_of(self, date: int) -> int:
+        """The variable that, with its `utc_offset` added, is this one's local time."""
+        return date + any(each.kind == "clock" for each in self.variables[date + 1 : date + 2])
+
+    def clocks(self, place: int, column: Readings) -> tuple[Floats, Floats]:
+        """By row of a column of dates, in seconds since 1970: the instant, and the local time.
+
+        The two are equal without a zone, and NaN for a gap.
+        """
+        date = [variable.column for variable in self.variables].index(place)
+        own, clock = self._values_of(place, column.table), self.clock_of(date)
+        local = own[clock - date] + self.variables[clock].utc_offset
+        return own[0][column.codes], local[column.codes]
+
     def values(self, columns: Sequence[Readings]) -> Floats:
         """By row, then variable. NaN is a gap."""
         found = []
         for place, (table, codes, _) in enumerate(columns):
-            own = self.chosen[place].values(table) if place in self.chosen else [table[:, 0]]
-            found += [each[codes] for each in own]
+            found += [each[codes] for each in self._values_of(place, table)]
         return np.array(found).T.copy()
 
+    def _values_of(self, place: int, table: Floats) -> list[Floats]:
+        if place in self.chosen:
+            return self.chosen[place].values(table)
+        local = self.schema.fields[place].local
+        return [table[:, 0]] if local is None else [table[:, 0], local.clocks(table[:, 0])]
+
     def values_of_matrix(self, readings: Floats) -> Floats:
-        return self.values(self.schema.split(readings)) if self.chosen else readings
+        are_values = not self.chosen and readings.shape[1] == len(self.variables)
+        return readings if are_values else self.values(self.schema.split(readings))
 
     def values_and_tags(self, place: int, table: Floats) -> tuple[Floats | None, Floats | None]:
         """Of one column's cells, with None for what such a column never has."""

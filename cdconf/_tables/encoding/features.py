@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cdconf._tables.encoding.conventions import Conventions, comparable, count_units
-from cdconf._tables.parsing.dates import DAY
+from cdconf._tables.parsing.durations import DAY
 from cdconf._utils.types import Floats, Indices, Singles
 
 FEWEST_TO_NAME, MOST_DUMMIES = 3, 30  # units with a level; dummies of a column
@@ -41,7 +41,7 @@ def fences(values: Floats, widths: float) -> tuple[float, float]:
 class Features:
     """A *source* is a variable, or a date's time of year, time of day or weekday."""
 
-    dates: Indices
+    dates: Indices  # the variables that hold their local times, but for these offsets
     utc_offsets: Floats  # by date
     numbers: Indices  # sources; those with more than two values come first, and have ranks
     summaries: Floats  # median, low fence, high fence, centre and spread; then by number
@@ -55,12 +55,13 @@ class Features:
     def learn(cls, values: Floats, conventions: Conventions, units: Indices) -> "Features":
         """A level counts once for each unit that has it, so a unit's own name makes no feature."""
         dates = np.flatnonzero([each.kind == "date" for each in conventions.variables])
+        dates = np.array(list(map(conventions.clock_of, dates.tolist())), np.intp)
         offsets = np.array([each.utc_offset for each in conventions.variables])[dates]
         sources = _with_calendar(values, dates, offsets)
         calendar = np.repeat([False, False, True], len(dates))
         is_category = np.append(conventions.is_category, calendar)
         ranked, two_valued, flagged, knots = {}, {}, [], []
-        for source in np.flatnonzero(~is_category):
+        for source in np.flatnonzero(np.append(conventions.is_number, ~calendar)):
             known = sources[~np.isnan(sources[:, source]), source]
             distinct, counts = np.unique(known, return_counts=True)
             if 0 < len(known) < len(sources):

@@ -2,9 +2,10 @@
 
 import math
 from bisect import bisect
+from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate, count
 from typing import Any, NamedTuple
 
@@ -18,6 +19,8 @@ from cdconf._tables.containers.cells import (
     utc_offsets_of,
 )
 from cdconf._tables.containers.frames import boxed, names_of
+from cdconf._tables.containers.gaps import quiet_floats
+from cdconf._tables.encoding.zones import Zone, offset_at
 from cdconf._tables.parsing.bulk import read_column
 from cdconf._tables.parsing.kinds import CATEGORIES, Kind, as_values, is_gap, kind_of, utc_offset_of
 from cdconf._tables.parsing.text import (
@@ -40,6 +43,7 @@ from cdconf._utils.checks import LARGEST, check_magnitude, shown
 from cdconf._utils.types import Floats, Indices, Table
 
 TEXTUAL = "typed", "declared", "ordered"  # the kinds whose cells have all of `text`'s readings
+LONG = 50_000  # cells
 DESCRIPTIONS = {
     **dict.fromkeys(["number", "code"], "numbers"),
     **dict.fromkeys(["text", *TEXTUAL], "text"),
@@ -51,7 +55,7 @@ DESCRIPTIONS = {
 
 
 class Readings(NamedTuple):
-    """Of one column. A textual one holds those of each distinct cell once."""
+    """Of one column. A textual one holds those of a repeated text once, as a rule."""
 
     table: Floats  # by cell: its one value, or `text`'s readings
     codes: Indices | slice = slice(None)  # each row's cell
@@ -80,13 +84,14 @@ class Field:
     forms: tuple[int, ...] = ()  # that any of a textual column's cells has
     order: Floats | None = None  # the spellings and the labels of ordered categories
     sorted_order: list[Any] | None = None  # those, if they are in their natural order
+    local: Zone | None = None  # the dtype's zone, in place of `utc_offset`, if its offset changes
 
     @property
     def width(self) -> int:
         return N_READINGS if self.kind in TEXTUAL else 1
 
     @classmethod
-    def of(cls, name: str, contents: Contents) -> tuple["Field", Readings]:
+    def of(cls, name: str, contents: Contents, rules: int) -> tuple["Field", Readings]:
         found, cells = _kind_and_cells(name, contents.cells)
         is_zoned = found == "date" and _zone_of(contents, cells.table) != "none"
         is_textual = found in ("text", "mixed") or (is_zoned and contents.zone is None)
@@ -95,13 +100,15 @@ class Field:
             kind = "code" if found == "number" and contents.is_declared_category else found
             offset = float(np.nan_to_num(utc_offsets_of(contents.zone)[0]))
             self = cls(kind, offset, _zone_of(contents, cells.table) if found == "date" else "none")
+            if rules > 1 and contents.zone and len((local := Zone.of(contents.zone)).changes):
+                self = replace(self, local=local)
             return self, self._plain(cells)
-        readings = cells.read()
+        readings = cells.read(rules)
         forms = tuple(np.unique(readings.table[:, FORM]).astype(int).tolist())
         if np.isnan(readings.table[:, LABEL]).all():  # "NA" could stand for anything
             forms = tuple(FORMS.values())
         if categories is not None:
-            order = read_cells(categories)[:, [SPELLING, LABEL]].T
+            order = read_cells(categories, rules)[:, [SPELLING, LABEL]].T
             is_plain = set(map(type, categories)) in ({str}, {int}, {float})
             natural = categories if is_plain and categories == sorted(categories) else None
             self = cls("ordered", forms=forms, order=order, sorted_order=natural)
@@ -109,17 +116,20 @@ class Field:
         kind = "declared" if contents.is_declared_category and found != "date" else "typed"
         return cls(kind, zone=_zone_among(_offsets(readings)), forms=forms), readings
 
-    def read(self, name: str, contents: Contents) -> Readings:
+    def read(self, name: str, contents: Contents, rules: int) -> Readings:
         """Test rows, in any dtype that can hold the same things."""
         if self.kind in ("nested", "empty"):
             return Readings(np.full((len(contents.cells), 1), np.nan))
         if self.kind == "number" and contents.cells.dtype.kind in "biuf":  # the usual case
-            return Readings(contents.cells.astype(np.float64)[:, None])
+            return Readings(quiet_floats(contents.cells)[:, None])
         found, cells = _kind_and_cells(name, contents.cells)
         if not self._can_hold(found):
             raise ValueError(self._change_of_kind(name, found) + ".")
         if self.kind in TEXTUAL:
-            readings = cells.read()
+            readings = cells.read(rules)
+            if rules > 1 and contents.zone:  # the cells came in UTC
+                instants = readings.table[:, FIRST].tolist()
+                readings.table[:, MARK] = [offset_at(contents.zone, each) for each in instants]
             if self.kind == "typed" and DATE in self.forms:
                 is_native = contents.zone is not None
                 zone = _zone_of(contents, ()) if is_native else _zone_among(_offsets(readings))
@@ -128,7 +138,7 @@ class Field:
         if found == "empty":
             return Readings(np.full((len(contents.cells), 1), np.nan))
         if found in ("text", "mixed") and self.kind not in ("text", "mixed"):
-            return self._from_text(name, found, cells)
+            return self._from_text(name, found, cells, rules)
         if found == "date":
             self._check_zone(name, _zone_of(contents, cells.table))
         return self._plain(cells)
@@ -150,9 +160,9 @@ class Field:
     def _plain(self, cells: "_Distinct") -> Readings:
         return Readings(as_values(cells.table, self.kind)[cells.codes, None])
 
-    def _from_text(self, name: str, found: Kind, cells: "_Distinct") -> Readings:
+    def _from_text(self, name: str, found: Kind, cells: "_Distinct", rules: int) -> Readings:
         """No training cell showed a convention, so a number has a point, and a date one reading."""
-        readings = cells.read()
+        readings = cells.read(rules)
         table, form = readings.table, FORMS.get(self.kind, NUMBER)
         values = values_in(table, form, ONLY if form == DATE else FIRST)
         gaps = np.isnan(table[:, LABEL])
@@ -204,14 +214,14 @@ class Field:
 @dataclass(frozen=True)
 class Schema:
     fields: list[Field]
-    rules: int = RULES  # the version of those that its cells are read by
+    rules: int  # the version of those that its cells are read by
 
     @classmethod
     def of(cls, X: Table, *, allow_nested: bool = False) -> tuple["Schema", list[Readings]]:
         """The schema of the training rows, and their readings."""
-        self, columns = cls([]), []
+        self, columns = cls([], RULES), []
         for name, contents in zip(shown_names(X), contents_of(X), strict=True):
-            field, readings = Field.of(name, contents)
+            field, readings = Field.of(name, contents, self.rules)
             if field.kind == "nested" and not allow_nested:
                 raise ValueError(
                     f"Column {name} of X holds {DESCRIPTIONS['nested']}, or a mixture of kinds. "
@@ -228,7 +238,7 @@ class Schema:
             raise ValueError(f"X has {len(names)} columns, and had {len(self.fields)} in fit.")
         are_labels = [field.kind in CATEGORIES + TEXTUAL for field in self.fields]
         each = zip(self.fields, names, contents_of(X, are_labels), strict=True)
-        return [_checked(name, field.read(name, contents)) for field, name, contents in each]
+        return [_checked(name, field.read(name, own, self.rules)) for field, name, own in each]
 
     def split(self, matrix: Floats) -> list[Readings]:
         """The inverse of `side_by_side`."""
@@ -254,18 +264,18 @@ class _Distinct(NamedTuple):
     table: Cells
     codes: Indices | slice = slice(None)
 
-    def read(self) -> Readings:
+    def read(self, rules: int) -> Readings:
         cells = list(self.table) if self.table.dtype.kind in "mM" else self.table.tolist()
-        return Readings(read_column(cells), self.codes, cells)
+        return Readings(read_column(cells, rules), self.codes, cells)
 
 
 def _kind_and_cells(name: str, cells: Cells) -> tuple[Kind, _Distinct]:
     found = _Distinct(cells)
-    if cells.dtype.kind in "OSTU" and len(cells) > 1:
+    if cells.dtype.kind in "OSTU" and len(cells) > 1 and _may_repeat(cells):
         labels = cells.tolist()
         # Equal times may differ in their zones, and lists cannot be compared at all.
         if {"str", "NoneType", "float", "NAType"} >= {c.__name__ for c in set(map(type, labels))}:
-            places = dict(zip(dict.fromkeys(labels), count()))
+            places: dict[Any, int] = defaultdict(count().__next__)
             codes = np.fromiter(map(places.__getitem__, labels), np.intp, len(labels))
             found = _Distinct(boxed(list(places)), codes)
     try:
@@ -274,10 +284,24 @@ def _kind_and_cells(name: str, cells: Cells) -> tuple[Kind, _Distinct]:
         raise ValueError(f"{error}: column {name} of X.") from None
 
 
+def _may_repeat(cells: Cells) -> bool:
+    """False if a long column's texts seem all to differ, so that finding the equal ones is waste.
+
+    It changes no reading.
+    """
+    if len(cells) < LONG:
+        return True
+    sample = cells[np.random.default_rng(0).choice(len(cells), 10 * math.isqrt(len(cells)), False)]
+    texts = [cell for cell in sample.tolist() if type(cell) is str]
+    return len(sample) - len(set(texts)) > 10  # there would be 50, if each text came twice
+
+
 def _checked(name: str, readings: Readings) -> Readings:
     values = readings.table[:, FIRST if readings.table.shape[1] > 1 else 0]
-    if (size := np.fmax.reduce(np.abs(values))) > LARGEST:
-        check_magnitude(f"Column {name} of X", np.array([size]))
+    if np.fmax.reduce(np.abs(values)) > LARGEST:
+        values = values[readings.codes]
+        row = int((np.abs(values) > LARGEST).argmax())
+        check_magnitude(f"Row {row} of column {name} of X", values[row : row + 1])
     return readings
 
 

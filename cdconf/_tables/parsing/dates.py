@@ -1,4 +1,4 @@
-"""One cell's text as a date or a time, in seconds. Date libraries guess, or need one format."""
+"""One cell's text as a date, in seconds since 1970. Date libraries guess, or need one format."""
 
 import datetime
 import math
@@ -6,7 +6,9 @@ import re
 from contextlib import suppress
 from functools import lru_cache
 
-HOUR, DAY = 3600, 86_400
+from cdconf._tables.parsing.clocks import day_and_clock, read_clock, with_offset_of_mail
+from cdconf._tables.parsing.durations import DAY as DAY
+
 EPOCH = datetime.datetime(1970, 1, 1)
 YEARS = range(1500, 2500)
 CENTURY_STARTS = 1950  # for a year of two digits
@@ -26,107 +28,72 @@ _MONTH_NAMES = [
     "november novembre noviembre novembro",
     "december dezember décembre diciembre dicembre dezembro",
 ]
-_MONTHS = {
+MONTHS = {
     name[:length]: month
     for month, names in enumerate(_MONTH_NAMES, 1)
     for name in names.split()
     for length in range(3, len(name) + 1)
 }
-_CLOCK = (
-    r"([0-9]{1,3})(?:[:h] ?([0-5][0-9])(?::([0-5][0-9](?:[.,][0-9]+)?))?|(?= ?[ap]\.?m))"
-    r"(?: ?([ap])\.?m\.?)?"
-)
-_ZONE = r"(?: ?(z|utc|gmt)? ?(?:([-+])([01]?[0-9]):?([0-5][0-9])?)?| [a-z]{3,4})"
-_TIME = re.compile(rf"(?:(-?[0-9]+) days?,? \+?)?{_CLOCK}(?: ?(?:uhr|h|m|min|z))?")
-_LAP = re.compile(r"([0-9]{1,3}):([0-5][0-9][.,][0-9]+)")
-_SPAN = re.compile(
-    r"(?:([0-9]+) ?d[ays]*,? ?)?(?:([0-9]+) ?h[ours]*,? ?)?(?:([0-9]+) ?m(?:in[utes]*)?,? ?)?"
-    r"(?:([0-9]+) ?s(?:ec[onds]*)?)?"
-)
-_START_OF_A_CLOCK = re.compile(
-    r"[ t](?=[0-9][0-9]?(?::|h[0-9]|\.[0-9][0-9]$| ?[ap]\.?m\b))|:(?<=[a-z][0-9]{4}:)"
-)
-_ZONED_CLOCK = re.compile(rf"{_CLOCK.replace('[:h]', '[:h.]')}{_ZONE}( [0-9]{{4}})?(?: \(.*\))?")
-_WEEKDAYS = "mon", "tue", "wed", "thu", "fri", "sat", "sun"
-_OPENINGS = {*_MONTHS, *_WEEKDAYS, *(f"q{quarter}{mark}" for quarter in "1234" for mark in "- /")}
+WEEKDAYS = "mon", "tue", "wed", "thu", "fri", "sat", "sun"
+_OPENINGS = {*MONTHS, *WEEKDAYS, *(f"q{quarter}{mark}" for quarter in "1234" for mark in "- /")}
 _IDLE_WORDS = re.compile(
-    rf"^(?:{'|'.join(_WEEKDAYS)})[a-z]*\.?,? |(?<=[0-9])(?:st|nd|rd|th|er)\b| (?:of|de)(?= )"
+    rf"^(?:{'|'.join(WEEKDAYS)})[a-z]*\.?,? |(?<=[0-9])(?:st|nd|rd|th|er)\b| (?:of|de)(?= )"
+)
+_NAMES = re.compile(
+    rf"(?<![a-z])(?:{'|'.join(sorted({name[:3] for name in [*MONTHS, *WEEKDAYS]}))})[^\W\d_]*"
+    r"|(?<=[0-9])(?:st|nd|rd|th)\b"
 )
 _IN_DIGITS = re.compile(r"([0-9]{1,4})([-/.]) ?([0-9]{1,2})\2 ?([0-9]{1,4})\.?")
 _A_MONTH = re.compile(r"([0-9]{4})[-/m]([0-9]{2})|([0-9]{1,2})[-/]([0-9]{4})")
 _A_QUARTER = re.compile(r"([0-9]{4})[- ]?q([1-4])|q([1-4])[- /]([0-9]{4})")
 _IN_CHINESE = re.compile(r"([0-9]{4})[年년] ?([0-9]{1,2})[月월](?: ?([0-9]{1,2})[日일])?")
 _A_WEEK = re.compile(r"([0-9]{4})[- ]?w([0-5][0-9])")
+_IN_ISO = re.compile(
+    r"([0-9]{4})(-?)(?:([0-9]{2})\2([0-9]{2})(?:/([0-9]{4})-([0-9]{2})-([0-9]{2}))?"
+    r"|[- ]?w([0-9]{2})(?:-?([1-7]))?)"
+)
+_START_OF_A_SPAN = re.compile(r"\+[0-9]|\+?pt?-?[0-9.,]+[ywdhms]")
 _TOKENS = re.compile(r"[0-9]+|[^-0-9/.,' ]+")
 
 
-def could_be_one(text: str) -> bool:
-    """False if it starts like no date and no time. `text` is in lower case."""
-    return text[0].isdigit() or text[0] == "-" or text[:3] in _OPENINGS
+def could_be_one(text: str, rules: int) -> bool:
+    """False if it starts like no date and no duration. `text` is in lower case."""
+    if text[0].isdigit() or text[0] == "-" or text[:3] in _OPENINGS:
+        return True
+    return rules > 1 and _START_OF_A_SPAN.match(text) is not None
 
 
-def read_time(text: str) -> float | None:
-    """A time of day, or a span such as "1:23:45" or "2 days 04:00:00". `text` is in lower case."""
-    if found := _TIME.fullmatch(text):
-        days, *clock = found.groups()
-        return DAY * int(days or 0) + _seconds(*clock)
-    if found := _LAP.fullmatch(text):
-        return _seconds("0", *found.groups())
-    if (found := _SPAN.fullmatch(text)) and found.groups().count(None) <= 2:
-        days, hours, minutes, seconds = found.groups()
-        return DAY * int(days or 0) + _seconds(hours or "0", minutes, seconds)
-    return None
+def without_names(text: str) -> str:
+    """Of months and weekdays, and an ordinal's ending. `text` is in lower case."""
+    return _NAMES.sub("", text)
 
 
-def read_date(text: str) -> tuple[float, float, float] | None:
+def read_date(text: str, rules: int) -> tuple[float, float, float] | None:
     """Its customary reading, the one with day and month exchanged, and its offset from UTC.
 
     Each is NaN where there is none. `text` is one that `could_be_one`.
     """
-    if text[0] == "-":
+    if text[0] in "-+":
         return None
+    if rules > 1 and text[-1] == "t":
+        text = with_offset_of_mail(text)
     seconds, ahead = 0.0, math.nan
-    if (parts := day_and_clock(text)) is not None:
-        if (clock := read_clock(parts[1])) is None:
+    if (parts := day_and_clock(text, rules)) is not None:
+        if (clock := read_clock(parts[1], rules)) is None:
             return None
         seconds, ahead, year = clock
         text = parts[0] + year
-    days = read_day(text)
+    days = read_day(text, rules)
     return None if days is None else (days[0] + seconds, days[1] + seconds, ahead)
 
 
-def day_and_clock(text: str) -> tuple[str, str] | None:
-    """Where they part does not depend on the digits' values."""
-    start = _START_OF_A_CLOCK.search(text)
-    return None if start is None else (text[: start.start()], text[start.end() :])
-
-
-@lru_cache(maxsize=DAY)
-def read_clock(text: str) -> tuple[float, float, str] | None:
-    """What follows a day: seconds from its midnight in UTC, the zone's offset, and any year."""
-    found = _ZONED_CLOCK.fullmatch(text)
-    if found is None:
-        return None
-    hours, minutes, rest, half, utc, sign, zone_hours, zone_minutes, year = found.groups()
-    seconds = _seconds(hours, minutes, rest, half)
-    if not (sign or utc):
-        return seconds, math.nan, year or ""
-    ahead = _seconds(zone_hours or "0", zone_minutes) * (-1 if sign == "-" else 1)
-    return seconds - ahead, ahead, year or ""
-
-
-def _seconds(
-    hours: str, minutes: str | None, seconds: str | None = None, half: str | None = None
-) -> float:
-    hour = int(hours) % 12 + 12 * (half == "p") if half else int(hours)
-    return HOUR * hour + 60 * int(minutes or 0) + float((seconds or "0").replace(",", "."))
-
-
 @lru_cache(maxsize=2**15)
-def read_day(text: str) -> tuple[float, float] | None:
+def read_day(text: str, rules: int) -> tuple[float, float] | None:
     """A week, a month or a quarter is its first day."""
     text = text.removesuffix(" at").removesuffix(" -").removesuffix(",")
-    if found := _IN_DIGITS.fullmatch(text):
+    if rules > 1 and (found := _IN_ISO.fullmatch(text)):
+        first = second = _in_iso(found)
+    elif found := _IN_DIGITS.fullmatch(text):
         a, separator, b, c = found.groups()
         if len(a) == 4:
             first = second = _midnight(a, b, c)
@@ -150,10 +117,22 @@ def read_day(text: str) -> tuple[float, float] | None:
     return None if math.isnan(first) and math.isnan(second) else (first, second)
 
 
+def _in_iso(found: re.Match[str]) -> float:
+    """As "20211107", "2021-W44-7", or pandas' week "2019-01-07/2019-01-13"."""
+    year, _, month, day, *end, week, weekday = found.groups()
+    if week is None:
+        start = _midnight(year, month, day)
+        return start if end[0] is None or start <= _midnight(*end) else math.nan
+    with suppress(ValueError):
+        date = datetime.date.fromisocalendar(int(year), int(week), int(weekday or 1))
+        return _midnight(f"{date.year:04}", date.month, str(date.day))
+    return math.nan
+
+
 def _with_a_name(text: str) -> float:
     tokens = _TOKENS.findall(_IDLE_WORDS.sub("", text))
     numbers = [token for token in tokens if token.isascii() and token.isdigit()]
-    months = [_MONTHS[token] for token in tokens if token in _MONTHS]
+    months = [MONTHS[token] for token in tokens if token in MONTHS]
     if len(months) != 1 or len(numbers) not in (1, 2) or len(tokens) != len(numbers) + 1:
         return math.nan
     if len(numbers) == 1:  # "Jan-21" is a spreadsheet's month; "Jan 21" is a day of no known year

@@ -14,6 +14,7 @@ import numpy as np
 
 from cdconf._tables.containers.cells import Cells
 from cdconf._tables.containers.frames import is_missing
+from cdconf._tables.containers.gaps import quiet_floats
 from cdconf._utils.hashing import hash_bytes
 from cdconf._utils.types import Floats
 
@@ -54,7 +55,7 @@ def as_values(cells: Cells, kind: Kind) -> Floats:
         microseconds = cells.astype(f"{cells.dtype.kind}8[us]").astype(np.int64)
         return np.where(np.isnat(cells), np.nan, microseconds / 1e6)
     if cells.dtype != object:
-        return cells.astype(np.float64)
+        return quiet_floats(cells)
     convert = as_float if kind == "number" else seconds_of
     return np.array([math.nan if is_gap(cell) else convert(cell) for cell in cells])
 
@@ -81,7 +82,9 @@ def kind_of_class(cls: type) -> Kind:
 
 
 def is_gap(cell: object) -> bool:
-    can_be_nan = isinstance(cell, Decimal | np.datetime64 | np.timedelta64)
+    if isinstance(cell, Decimal):
+        return cell.is_nan()  # a signalling one cannot be compared
+    can_be_nan = isinstance(cell, np.datetime64 | np.timedelta64)
     return bool(cell != cell) if can_be_nan else is_missing(cell)
 
 
@@ -106,7 +109,7 @@ def seconds_of(cell: Any) -> float:
         cell = datetime.datetime.combine(EPOCH, cell)
     elif hasattr(cell, "start_time"):  # a period
         cell = cell.start_time
-    elif type(cell) is datetime.date:
+    elif isinstance(cell, datetime.date) and not isinstance(cell, datetime.datetime):
         cell = datetime.datetime.combine(cell, datetime.time())
     if isinstance(cell, datetime.datetime):
         cell = (cell if cell.tzinfo else cell.replace(tzinfo=datetime.UTC)) - EPOCH

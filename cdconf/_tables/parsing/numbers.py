@@ -6,6 +6,9 @@ from functools import lru_cache
 
 MOST_DIGITS = 15  # a longer whole number is an ID, which a float would not keep
 PADDED = "0"  # in place of a unit, for a whole number with a leading zero
+# These multiply, or name a seat, as the column decides. Until then the value is multiplied.
+MULTIPLIERS = {"k": 1e3, "m": 1e6, "b": 1e9}
+TIMES = "*"  # before such a letter, in place of a unit
 
 _SIGNS = "$¢£¤¥\u0e3f\u20a0-\u20c0元円"
 _CODES = (  # those of ISO 4217 in wide use
@@ -42,11 +45,13 @@ _ONES = bytes.maketrans(b"0123456789", b"1111111111")
 _MULTIPLE = re.compile(
     r"([kKMB万億亿]|MM|mn|bn|(?i:thousand|[mb]illion|trillion|mio\.?|mrd\.?))(?: |$)"
 )
+_MONEY = re.compile(f"[{_SIGNS}]|{_CODES}")
 _OF_MONEY = re.compile(r"([mbT])(?: |$)")  # elsewhere these are units
 _POWERS = {"k": 3, "thousand": 3, "万": 4, "m": 6, "億": 8, "亿": 8, "b": 9, "mrd": 9, "t": 12}
+WORDS = f"{_CODES.lower()}|sfr|ksh|rmb|thousand|million|billion|trillion|mio|mrd".split("|")
 
 
-def read_number(text: str) -> tuple[float, float, str] | None:
+def read_number(text: str, rules: int) -> tuple[float, float, str] | None:
     """Its value if a point marks decimals, its value if a comma does, and its unit.
 
     A value is NaN where the text cannot be read that way.
@@ -62,6 +67,8 @@ def read_number(text: str) -> tuple[float, float, str] | None:
     if is_whole and len(digits) > MOST_DIGITS:
         return None
     unit, power = _unit(currency, suffix) if currency or suffix else ("", 0)
+    if rules > 1 and not currency and suffix in ("k", "K", "M", "B"):
+        unit = TIMES + suffix.lower()
     if is_whole and not unit and len(digits) > 1 and digits[0] == "0":
         unit = PADDED
     sign = "-" if in_brackets or trailing or "-" in (before, after) else ""
@@ -105,7 +112,7 @@ def _conventions_of(shape: bytes, starts_with_zero: bool) -> tuple[bool, bool]:
 def _unit(currency: str | None, suffix: str | None) -> tuple[str, int]:
     """Also the power of ten in "12k" or "$1.5m". Without a currency, "m" is metres."""
     suffix, power = suffix or "", 0
-    is_money = currency or re.search(f"[{_SIGNS}]|{_CODES}", suffix)
+    is_money = currency or _MONEY.search(suffix)
     if found := _MULTIPLE.match(suffix) or (is_money and _OF_MONEY.match(suffix)):
         word, suffix = found[1].lower().rstrip("."), suffix[found.end() :]
         power = _POWERS.get(word) or _POWERS[word[0]]

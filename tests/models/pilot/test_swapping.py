@@ -154,12 +154,18 @@ def typed_column(kind, n):
         "numbers or labels": [*(f"{i} kg" if i % 2 else f"no {i}" for i in k), "1 kg"],
         "spelling": [*(["Oak", "Ash"][i % 2] for i in k[2:]), "OAK", "OAK", "OAK"],
         "remark": [*(f"${i}" for i in k[5:]), "-", "-", "-", "ask", "ask", "ask"],
+        "letters": [*(f"{1 + i}{'KB'[i % 2]}" for i in k), "1.5B"],
+        "minutes": [*(f"{20 + i}:{10 + i}" for i in k[3:]), *["1h 5m"] * 3, "1:05:28"],
+        "zone": [*(f"2021-01-06 {i % 24:02}:{i:02}+01:00" for i in k), "2021-01-05 10:00+09:00"],
     }[kind]
 
 
 @SLOW
 @pytest.mark.parametrize(("n_peers", "n"), [(9, 40), (19, 20)])
-@pytest.mark.parametrize("kind", ["comma", "day first", "numbers or labels", "spelling", "remark"])
+@pytest.mark.parametrize(
+    "kind",
+    ["comma", "day first", "numbers or labels", "spelling", "remark", "letters", "minutes", "zone"],
+)
 def test_one_row_decides_a_convention(kind, n_peers, n):
     X, y = penguins(n)
     X = X[["flipper_length_mm"]].assign(typed=typed_column(kind, n))

@@ -7,7 +7,7 @@ import pytest
 from cdconf import ConformalTabular
 from cdconf._tables.parsing import bulk
 from cdconf._tables.parsing.bulk import read_column
-from cdconf._tables.parsing.text import read_cells
+from cdconf._tables.parsing.text import RULES, read_cells
 
 # In a pattern, each 9 stands for a random digit.
 HEADS = [
@@ -48,6 +48,38 @@ CLOCKS = [
     *[" 09:39:39 2099", " 19h39", " 19:39 GMT-0900 (5%)", " 09:39:39." + "9" * 19, ""],
     f" 19:39 GMT ({'x' * 50})",
 ]
+SPANS = [
+    "P9DT9H9M9S",
+    "-99:39:39",
+    "99:39",
+    "9w 9d",
+    "-9h9m",
+    "99K",
+    "99B",
+    "9 hours",
+    "9\u0669",
+    "9⁵",
+]
+DAYS += ["20990919", "2099-W19-9", "2099-09-19/2099-19-19", "Wed, 09 Jan 2099"]
+CLOCKS += [
+    *["T193939Z", "T19", " 19-09", " 19:39 PST", " 19:39 CST", " 19:39 IST", " 19:39 +0900 UTC"],
+    *["T19:39+09:00[Asia/Tokyo]", " 19:39:39 GMT+0900 (Central European Standard Time)"],
+]
+# Phrases are made of these, which are mostly words that some parser knows, or nearly.
+WORDS = """
+    9 99 99 99 999 2099 19-09 9/9/99 2099-09-19 9b 9st 1st 2nd 3rd 9th 9th #9 9.9 19:39 19h39 9e9
+    - (9) Elm Elm Street Street street St St. Rd N W. E s m k K M MM mn T b d am PM a.m. pmz amuhr
+    Uhr of de at and Jan mai March déc. Market Mon Monroe Sunset days dys hours min secs Million
+    mio. USD usd kr Ksh R $ € % PST est true None nan Straße Église улица İİİİİİİİİİİ ßßßßßßßßßßß
+    元 m2 l/100km O'Hara Saint-Denis our ays Apt facade P9D Q1 1 1 1 1
+"""
+
+
+def random_phrase(rng):
+    words = rng.choice(WORDS.split(), rng.integers(1, 6)).tolist()
+    words = ["99", *words] if rng.random() < 0.4 else words
+    gaps = rng.choice([" "] * 24 + [", ", ", ", "", "", "-", ".", "  ", "\n", "\u00a0"], len(words))
+    return "".join(map(str.__add__, words, [*gaps[1:], "." * (rng.random() < 0.1)]))
 
 
 def filled(pattern, n, rng):
@@ -57,6 +89,7 @@ def filled(pattern, n, rng):
 
 def random_pattern(rng):
     parts = [HEADS, NUMERALS, TAILS] if rng.random() < 0.7 else [DAYS, CLOCKS]
+    parts = [SPANS] if rng.random() < 0.05 else parts
     pattern = "".join(part[rng.integers(len(part))] for part in parts)
     if rng.random() < 0.2:
         place = rng.integers(len(pattern))
@@ -68,22 +101,56 @@ def random_pattern(rng):
 def read_alone(monkeypatch):
     """The cells that were not read in bulk."""
     seen = []
-    monkeypatch.setattr(bulk, "read_cells", lambda own: seen.extend(own) or read_cells(own))
+    monkeypatch.setattr(
+        bulk, "read_cells", lambda own, rules: seen.extend(own) or read_cells(own, rules)
+    )
     return seen
 
 
 @pytest.mark.parametrize("n_columns", [150, pytest.param(4000, marks=pytest.mark.slow)])
-def test_bulk_gives_each_cells_own_bits(n_columns, monkeypatch, read_alone):
+@pytest.mark.parametrize("rules", [1, RULES])
+def test_bulk_gives_each_cells_own_bits(rules, n_columns, monkeypatch, read_alone):
     monkeypatch.setattr(bulk, "FEWEST_CELLS", 3)
     rng = np.random.default_rng(n_columns)
     for _ in range(n_columns):
         cells = [cell for _ in range(4) for cell in filled(random_pattern(rng), 30, rng)]
         cells = [[*cells, None, np.nan, 22, "", b"22"][place] for place in rng.permutation(125)]
-        found, expected = read_column(cells), read_cells(cells)
+        found, expected = read_column(cells, rules), read_cells(cells, rules)
         differs = (found.view(np.int64) != expected.view(np.int64)) & ~np.isnan(found + expected)
         differs |= np.isnan(found) != np.isnan(expected)
         assert not [cell for cell, own in zip(cells, differs, strict=True) if own.any()]
     assert len(read_alone) < 0.7 * 125 * n_columns
+
+
+@pytest.mark.parametrize("n_cells", [10_000, pytest.param(100_000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("rules", [1, RULES])
+def test_phrases_have_each_cells_own_bits(rules, n_cells, read_alone):
+    rng = np.random.default_rng(n_cells)
+    cells = [filled(random_phrase(rng), 1, rng)[0] for _ in range(n_cells)]
+    tidy = [cell for cell in cells if cell.isascii() and cell == " ".join(cell.split())]
+    for some in (cells, tidy):
+        found, expected = read_column(some, rules), read_cells(some, rules)
+        is_same = ((found == expected) | (np.isnan(found) & np.isnan(expected))).all(axis=1)
+        assert not [cell for cell, same in zip(some, is_same, strict=True) if not same]
+    assert len(read_alone) < 0.9 * (len(cells) + len(tidy))
+
+
+@pytest.mark.parametrize(
+    "pattern",
+    [
+        *["1999 Elm Street, Apt 9", "199 Market St", "19 N Main St.", "19 W 19th St", "19 9th Ave"],
+        *[
+            "Flat 9, 99 High Road",
+            "Mühlenstraße 99",
+            "19 Rue Émile Zola\nParis",
+            "20210419T193939Z",
+        ],
+    ],
+)
+def test_addresses_and_compact_times_are_read_in_bulk(pattern, read_alone):
+    cells = filled(pattern, 1000, np.random.default_rng(0))
+    np.testing.assert_array_equal(read_column(cells, RULES), read_cells(cells, RULES))
+    assert not read_alone
 
 
 @pytest.mark.parametrize(
@@ -91,18 +158,18 @@ def test_bulk_gives_each_cells_own_bits(n_columns, monkeypatch, read_alone):
 )
 def test_usual_columns_are_read_in_bulk(pattern, read_alone):
     cells = filled(pattern, 1000, np.random.default_rng(0))
-    np.testing.assert_array_equal(read_column(cells), read_cells(cells))
+    np.testing.assert_array_equal(read_column(cells, RULES), read_cells(cells, RULES))
     assert not read_alone
 
 
 def test_clocks_whose_digits_differ_by_a_whole_word():
     cells = [f"2021-04-19 10:00:00.{fraction:020}" for fraction in (0, 2**64)] * 200
-    np.testing.assert_array_equal(read_column(cells), read_cells(cells))
+    np.testing.assert_array_equal(read_column(cells, RULES), read_cells(cells, RULES))
 
 
 def test_a_cell_that_holds_the_separator():
     cells = ["$12\0$34", *filled("$19", 400, np.random.default_rng(0))]
-    np.testing.assert_array_equal(read_column(cells), read_cells(cells))
+    np.testing.assert_array_equal(read_column(cells, RULES), read_cells(cells, RULES))
 
 
 @pytest.mark.usefixtures("hasty")

@@ -8,13 +8,22 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cdconf._tables.parsing import text
-from cdconf._tables.parsing.text import FIRST, FORM, LABEL, MARK, SECOND, SPELLING, read_cells
+from cdconf._tables.parsing.text import (
+    FIRST,
+    FORM,
+    LABEL,
+    MARK,
+    RULES,
+    SECOND,
+    SPELLING,
+    read_cells,
+)
 
 EUROPEAN = str.maketrans(",.", ".,")
 
 
 def reading(cell):
-    return read_cells([cell])[0]
+    return read_cells([cell], RULES)[0]
 
 
 @given(st.integers(-(10**11), 10**11), st.sampled_from([0, 1, 2, 3, 4]))
@@ -170,15 +179,15 @@ def test_weeks(day):
 
 
 def test_a_label_ignores_case_and_spacing_and_a_spelling_only_spacing():
-    found = read_cells(["Silver Birch", " Silver  Birch\t", "SILVER BIRCH.", "Silver Fir"])
+    found = read_cells(["Silver Birch", " Silver  Birch\t", "SILVER BIRCH.", "Silver Fir"], RULES)
     assert [len(set(found[:3, each])) for each in (LABEL, SPELLING)] == [1, 2]
     assert found[3, LABEL] != found[0, LABEL]
-    assert len(set(read_cells([7, 7.0, "7", "007", "7.00", np.int8(7)])[:, LABEL])) == 1
-    assert len(set(read_cells(["7", "70", "0.7", "0.07", "-7", ".7x"])[:, LABEL])) == 6
+    assert len(set(read_cells([7, 7.0, "7", "007", "7.00", np.int8(7)], RULES)[:, LABEL])) == 1
+    assert len(set(read_cells(["7", "70", "0.7", "0.07", "-7", ".7x"], RULES)[:, LABEL])) == 6
 
 
 def test_marks_of_a_gap():
-    assert np.isnan(read_cells([None, np.nan, "", " ", "NA", "n/a", "NULL"])[:, LABEL]).all()
+    assert np.isnan(read_cells([None, np.nan, "", " ", "NA", "n/a", "NULL"], RULES)[:, LABEL]).all()
 
 
 @given(st.text("0123456789 .,:-+/()$%'eEkMamptzhJan", max_size=24) | st.text())
