@@ -20,10 +20,15 @@ from cdconf._tables.reader import Reader
 
 SIZES = 59, 199, 799, 3199
 LONG_CALL, SINGLE_ROWS = 500, 20  # the rows of one call; the calls of one row, for each fit
+IN_FIT = (
+    *(inspection.ALL_GAPS, inspection.DAY_OR_MONTH, inspection.HOURS_OR_MINUTES, inspection.MIXED),
+    *(inspection.FREE_TEXT, inspection.THOUSANDS, inspection.UNREAD, inspection.LEAK),
+)
 
 
 def report(draws: int) -> None:
     """With so many training sets from each table at each size."""
+    in_fit, n_fits = Counter[str](), 0
     for title in SETS:
         rows, places = [], Counter[tuple[str, str, str]]()
         for n in SIZES:
@@ -33,12 +38,15 @@ def report(draws: int) -> None:
                     for step, messages in _trial(table, n, seed):
                         calls[step] += 1
                         alarms[step] += bool(messages)
+                        in_fit.update(own for own in IN_FIT if own in " ".join(messages))
                         places.update((step, table, _gist(each)) for each in messages)
+            n_fits += calls["fit"]
             rows.append([str(n), *(f"{alarms[step]} of {calls[step]}" for step in calls)])
         print(f"The {title} tables")
         print_table(["n", *calls], rows)
         commonest = [[*place, str(count)] for place, count in places.most_common(25)]
         print_table(["step", "table", "warning", "times"], commonest)
+    print_table(["warning", f"of {n_fits} fits"], ([own, str(in_fit[own])] for own in IN_FIT))
 
 
 def _trial(table: str, n: int, seed: int) -> list[tuple[str, list[str]]]:

@@ -1,7 +1,7 @@
 """Warns of training columns that a user would want to know about. It changes no answer."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,9 +9,11 @@ from scipy.stats import rankdata
 
 from cdconf._tables.encoding.conventions import Convention, Conventions
 from cdconf._tables.encoding.schema import Readings
-from cdconf._tables.parsing.text import DATE, FIRST, FORM, SECOND, values_in
+from cdconf._tables.encoding.units import clocks_of_two_lengths
+from cdconf._tables.parsing.dates import without_names
+from cdconf._tables.parsing.text import DATE, FIRST, FORM, FORMS, SECOND, values_in
 from cdconf._utils.checks import listed, shown
-from cdconf._utils.types import Floats
+from cdconf._utils.types import Floats, Indices
 from cdconf._utils.warn import warn
 
 MOST_ROWS = 2000  # that are looked at, evenly spread
@@ -20,14 +22,20 @@ LEAST_CORRELATION = 0.9995  # of ranks, in a column that gives y away
 MOST_AGAINST = 0.02  # cells that contradict a convention, for each one that calls for it
 SENTENCE = 6  # words
 TELLING = 4.0  # standard errors, between the responses with a word and those without
+NEARLY_ALL = 0.9  # of the cells, for their pattern of digits to be the column's
+MOST_UNREAD = 0.05  # of the cells among dates or durations, as distinct ones with digits
 LONGEST_TEXT = 2000  # characters that are looked at
 # Digits with marks between them, as in 5'10" or 4.5/5, and at most a short word on each side
 _FIGURES = re.compile(r"\D{0,6}\d[\d ]{0,9}[.,/:'][\d .,/:'-]{0,30}\d\D{0,6}")
+_SERIAL = re.compile(r"\D*\d{1,4}-\d{5,}")  # an ID with a prefix, as "877-76317"
+_DIGITS = re.compile(r"\d+")
+_AFTER_A_CLOCK = re.compile(r"(?<=0:0).*")
 _WORD = re.compile(r"[^\W\d_]{2,}")
 
 ALL_GAPS = "nothing but gaps"
 DAY_OR_MONTH = "day or the month comes first"
 FREE_TEXT = "holds free text"
+HOURS_OR_MINUTES = "could start with hours or with minutes"
 MIXED = "mixes two conventions"
 THOUSANDS = "points mark thousands"
 UNREAD = "holds figures in a form that cdconf cannot read"
@@ -47,7 +55,10 @@ def inspect_columns(
         kind = conventions.kind_of(place)
         values = conventions.values_and_tags(place, column.table)[0]
         if values is not None and place in conventions.chosen:
-            _check_convention(name, column, conventions.chosen[place])
+            check = _check_clocks if kind == "duration" else _check_convention
+            check(name, column, conventions.chosen[place])
+            if kind in ("date", "duration"):
+                _check_unread(name, column, values, FORMS[kind], rows)
         if kind != "nested" and np.isnan(column.keys()).all() and place not in varied:
             empty.append(name)
         elif kind in ("number", "duration") and values is not None:
@@ -126,24 +137,73 @@ def _check_convention(name: str, column: Readings, convention: Convention) -> No
         )
 
 
+def _check_clocks(name: str, column: Readings, convention: Convention) -> None:
+    short, long = clocks_of_two_lengths(column.table)
+    if convention.reading == FIRST and short.any() and long.any():
+        first, second = (shown(column.cells[int(each.argmax())]) for each in (short, long))
+        warn(
+            f"In column {name} of X, {first} beside {second} {HOURS_OR_MINUTES}, and is taken to "
+            "start with hours. Write all with hours, minutes and seconds, or convert the column."
+        )
+
+
+def _check_unread(name: str, column: Readings, values: Floats, form: int, rows: Indices) -> None:
+    """A remark repeats, and a time in another form does not."""
+    codes = np.arange(len(values))[column.codes][rows]
+    is_unread = np.isnan(values) & (column.table[:, FORM] != form)  # others break a convention
+    unread = [column.cells[code] for code in np.unique(codes[is_unread[codes]])]
+    unread = [cell for cell in unread if isinstance(cell, str) and _DIGITS.search(cell)]
+    if len(unread) >= max(FEWEST_CELLS, MOST_UNREAD * len(codes)):
+        warn(
+            f"Column {name} of X {UNREAD}, such as {shown(unread[0])}, and they are taken as gaps "
+            "among its other times. Write all alike, or convert the column."
+        )
+
+
 def _check_text(name: str, cells: Sequence[object], y: Floats) -> None:
     """Names and IDs pass, unless a word in them tells the responses apart."""
     texts = [cell[:LONGEST_TEXT] if isinstance(cell, str) else "" for cell in cells]
     written = [text for text in texts if text]
-    if len(written) < FEWEST_ROWS or len(set(written)) <= len(written) / 2:
+    if len(written) < FEWEST_ROWS:
         return
-    if sum(_FIGURES.fullmatch(text) is not None for text in written) > len(written) / 2:
+    are_distinct = len(set(written)) > len(written) / 2
+    are_figures = sum(_FIGURES.fullmatch(text) is not None for text in written) > len(written) / 2
+    if (are_distinct and are_figures) or _share_a_pattern(texts, y):
         warn(
             f"Column {name} of X {UNREAD}, such as {shown(written[0])}, and is taken as labels. If "
             "they are numbers or dates, convert them. If they are IDs, drop the column."
         )
         return
     lengths = [len(text.split()) for text in written]
-    if np.median(lengths) >= SENTENCE or (np.median(lengths) > 1 and _has_telling_word(texts, y)):
+    length = np.median(lengths) * are_distinct
+    if length >= SENTENCE or (length > 1 and _has_telling_word(texts, y)):
         warn(
             f"Column {name} of X {FREE_TEXT}, whose words are ignored. To use them, give an "
             "estimator with a TfidfVectorizer, as in the manual's recipe for text. Or else drop it."
         )
+
+
+def _share_a_pattern(texts: Sequence[str], y: Floats) -> bool:
+    """Of digits, in many labels. With one run, as an ID has, its number must also tell of y."""
+    patterns = {text: _pattern_of(text) for text in set(texts) if text}
+    ((pattern, size),) = Counter(patterns[text] for text in texts if text).most_common(1)
+    rows = [row for row, text in enumerate(texts) if patterns.get(text) == pattern]
+    n_labels = len({texts[row] for row in rows})
+    if "0" not in pattern or size < NEARLY_ALL * sum(map(bool, texts)) or n_labels < FEWEST_ROWS:
+        return False
+    if 2 * sum(_SERIAL.fullmatch(texts[row]) is not None for row in rows) > size:
+        return False
+    if pattern.count("0") > 1:
+        return True
+    numbers = [float("".join(_DIGITS.findall(texts[row]))) for row in rows]
+    ranks = [rankdata(each) - (size + 1) / 2 for each in (numbers, y[rows])]
+    spread = ranks[0].var() * ranks[1].var() * size**2 / (size - 1)
+    return bool((ranks[0] @ ranks[1]) ** 2 > TELLING**2 * spread)
+
+
+def _pattern_of(text: str) -> str:
+    """With a 0 for each run of digits, and without the words that vary among times."""
+    return _AFTER_A_CLOCK.sub("", without_names(_DIGITS.sub("0", text.casefold())))
 
 
 def _has_telling_word(texts: Sequence[str], y: Floats) -> bool:
