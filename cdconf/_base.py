@@ -20,6 +20,7 @@ from cdconf._tables.containers.floats import check_responses
 from cdconf._tables.containers.intake import refuse_lazy
 from cdconf._tables.containers.rows import count_rows, take_rows
 from cdconf._tables.containers.time_units import check_units, date_dtypes
+from cdconf._tables.responses import read_responses
 from cdconf._utils.checks import check_magnitude
 from cdconf._utils.chunks import run_in_chunks
 from cdconf._utils.memory import check_memory
@@ -294,7 +295,7 @@ class ConformalBase(FittedEstimator):
             raise ValueError(
                 f"method={method.name!r} has no p-value; use 'cpdm', 'cpdd' or 'exact'."
             )
-        responses = check_responses("y", y, count_rows(X))
+        responses = check_responses("y", read_responses(y), count_rows(X))
         check_magnitude("y", responses)
         if date_dtypes(np.asarray(y)):  # numbers are in the units of the answers
             check_units("y", np.asarray(y), self._dates_in_y)

@@ -15,9 +15,10 @@ from cdconf._conformal.calibration import Calibration
 from cdconf._models.generic.estimators import unfitted_copy
 from cdconf._models.procedure import Procedure
 from cdconf._storage.estimators import Stored
-from cdconf._tables.containers.floats import as_floats, check_responses, refuse_missing
+from cdconf._tables.containers.floats import check_responses, refuse_missing
 from cdconf._tables.containers.rows import count_rows, warn_of_other_order
 from cdconf._tables.containers.time_units import date_dtypes
+from cdconf._tables.responses import read_responses
 from cdconf._utils.checks import (
     check_magnitude,
     check_variation,
@@ -155,7 +156,7 @@ class FittedEstimator(Stored, RegressorMixin, BaseEstimator, metaclass=ABCMeta):
 
     def _check_training_responses(self, y: ArrayLike, n_rows: int) -> Floats:
         refuse_missing(y, n_rows, type(self).__name__, "Drop the rows that have no response.")
-        responses = as_floats("y", y)
+        responses = read_responses(y)
         if responses.shape == (n_rows, 1):
             responses = column_or_1d(responses, warn=True)
         responses = check_responses("y", responses, n_rows)

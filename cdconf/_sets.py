@@ -6,8 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cdconf._tables.containers.floats import as_floats, check_responses
+from cdconf._tables.containers.floats import check_responses
 from cdconf._tables.containers.time_units import CONVERT, date_dtypes
+from cdconf._tables.responses import read_responses
 from cdconf._utils.types import Floats, Indices
 from cdconf._utils.warn import warn
 
@@ -119,7 +120,7 @@ class PredictionSets:
         >>> sets.contains(250)
         array([ True, False])
         """
-        values = as_floats("y", y)
+        values = read_responses(y)
         if date_dtypes(np.asarray(y)):
             warn(f"y holds dates or durations, and sets do not know their own unit. {CONVERT}")
         if values.ndim == 0:
