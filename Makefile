@@ -10,7 +10,7 @@ CORE_SOURCES := setup.py $(CYTHON_SOURCES) $(shell find cdconf -name '*.h')
 MEASUREMENTS := speed tabular-speed long-table stream-speed peers scaling memory kernel ridge release-speed \
 	coverage own-model groups calibration adaptive penalty alarms survey streams
 
-.PHONY: build demo test slow differential experiment lint docs rpy2 parity bench clean \
+.PHONY: build demo test slow differential parsers experiment lint docs rpy2 parity bench clean \
 	portable sanitize clang aarch64 windows oldest package package-all $(MEASUREMENTS)
 .PRECIOUS: .venv/group-%
 
@@ -30,6 +30,9 @@ slow: build .venv/group-test
 
 differential: build .venv/group-test
 	PYTHONPATH=tests $(BIN)/python -m differential $(ARGS)
+
+parsers: build .venv/group-test
+	$(BIN)/python -m pytest tests/tables/parsing/test_never_misread.py --cells-written 50000 $(ARGS)
 
 experiment: build .venv/group-test
 	$(BIN)/python -m pytest -m experiment

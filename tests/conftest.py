@@ -15,6 +15,9 @@ def pytest_addoption(parser):
     parser.addoption(
         "--require-r", action="store_true", help="fail, not skip, if R, glmnet or rpy2 is missing"
     )
+    parser.addoption(
+        "--cells-written", type=int, default=400, help="of each form, in the parsers' property test"
+    )
 
 
 def pytest_collection_finish():

@@ -1,12 +1,14 @@
-"""`ConformalTabular` on long tables: against LightGBM on flights, and time and memory by rows."""
+"""`ConformalTabular` on long tables: against LightGBM on flights, by rows, and on text."""
 
 import argparse
 import resource
 import sys
 import warnings
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
+from time import process_time
 from typing import Any
 
 import numpy as np
@@ -19,10 +21,13 @@ import cdconf
 from benchmarks.report import add_only_argument, is_chosen, print_table
 from benchmarks.speed.timing import seconds_of
 from benchmarks.studies.splits import LEVEL, grade
+from cdconf._tables.encoding.conventions import Conventions
+from cdconf._tables.encoding.schema import Schema
 from cdconf._utils.types import Floats
 
 TEST_FLIGHTS, MOST_CALIBRATING = 20_000, 10_000
 RATES = 0.05, 0.1  # LightGBM gets the better one, and the time of that one alone
+STREETS = "Elm", "Oak", "Market", "Washington", "Lake", "Sunset", "Park", "Main", "Mill", "5th"
 
 
 def main() -> None:
@@ -30,6 +35,7 @@ def main() -> None:
     add_only_argument(parser)
     parser.add_argument("--flights", nargs="+", type=int, default=[30_000, 300_000])
     parser.add_argument("--rows", nargs="+", type=int, default=[100_000, 1_000_000])
+    parser.add_argument("--cells", type=int, default=1_000_000)
     parser.add_argument("--rates", nargs="*", type=float, default=RATES)
     options = parser.parse_args()
     if is_chosen("flights", options.only):
@@ -37,6 +43,8 @@ def main() -> None:
         print_table(["flights", "method", "seconds", "coverage", "score"], rows)
     if is_chosen("rows", options.only):
         print_table(["rows of 30 columns", "fit, s", "peak, MB"], map(_in_a_process, options.rows))
+    if is_chosen("cells", options.only):
+        print_table(["column", "reading, s"], _reading(options.cells))
 
 
 def _flights(n: int, rates: list[float]) -> list[list[str]]:
@@ -72,6 +80,29 @@ def _lightgbm(rate: float, X: Any, y: Floats, out: Floats) -> None:
     scores = np.sort(np.abs(y[cut:] - predictions[: len(y) - cut]))
     radius = scores[int(np.ceil(LEVEL * (len(scores) + 1))) - 1]
     out[:] = np.add.outer(predictions[len(y) - cut :], [-radius, radius])
+
+
+def _reading(n: int) -> Iterator[list[str]]:
+    """The processor's time to read one column and choose its convention."""
+    rng = np.random.default_rng(0)
+    keys = rng.permutation(n).tolist()
+    times = pd.to_datetime(rng.integers(14 * 10**8, 17 * 10**8, n), unit="s", utc=True)
+    streets = [f"{name} {kind}" for name in STREETS for kind in ("Street", "Ave", "Road", "Lane")]
+    columns: dict[str, Callable[[], Any]] = {
+        "numbers as text": lambda: [f"{key * 1.01:,.2f}" for key in keys],
+        "times as text": lambda: times.tz_localize(None).astype(str),
+        "zoned times": lambda: times.tz_convert("Europe/Berlin"),
+        "labels": lambda: [streets[key % 40] for key in keys],
+        "addresses": lambda: [f"{key // 40 + 1} {streets[key % 40]}" for key in keys],
+        "addresses with flats": lambda: [
+            f"{key % 9973 + 1} {streets[key % 40]}, Apt {key // 9973}" for key in keys
+        ],
+    }
+    for name, make in columns.items():
+        X, start = pd.DataFrame({name: make()}), process_time()
+        schema, readings = Schema.of(X)
+        Conventions.learn(schema, readings).values(readings)
+        yield [name, f"{process_time() - start:.1f}"]
 
 
 def _in_a_process(n: int) -> list[str]:
