@@ -9,7 +9,7 @@ from cdconf._tables.containers.frames import is_missing
 from cdconf._tables.containers.gaps import quiet_floats
 from cdconf._tables.containers.intake import unmasked
 from cdconf._tables.containers.time_units import are_counts, find_dates, refuse_dates
-from cdconf._utils.checks import check_magnitude, refusal, shown
+from cdconf._utils.checks import LARGEST, check_magnitude, refusal, shown
 from cdconf._utils.types import Floats
 
 
@@ -47,6 +47,15 @@ def is_word(cell: object) -> bool:
     except ValueError:
         return True
     return False
+
+
+def check_sizes(name: str, sizes: Floats) -> None:
+    """As `check_magnitude`, with the first row at fault. `sizes` are by row, and NaN passes."""
+    for row in np.flatnonzero(sizes > LARGEST)[:1]:
+        try:
+            check_magnitude(name, sizes[row : row + 1])
+        except ValueError as error:
+            raise ValueError(f"{error} See row {row}.") from None
 
 
 def as_matrix(name: str, values: ArrayLike) -> Floats:

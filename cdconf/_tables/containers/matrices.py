@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils.validation import check_array
 
-from cdconf._tables.containers.floats import is_word
+from cdconf._tables.containers.floats import check_sizes, is_word
 from cdconf._tables.containers.frames import (
     columns_of,
     is_missing,
@@ -91,8 +91,7 @@ def _as_numbers(estimator: Any, X: Table, sparse_formats: list[str]) -> Table:
     except ValueError:
         if len(places := _places_of_nan(matrix)):
             raise _refusal(X, places, "NaN") from None
-        row = int(np.argmax(abs(matrix).max(axis=1)))
-        check_magnitude(f"Row {row} of X", dense(matrix[[row]]))
+        check_sizes("X", dense(abs(matrix).max(axis=1)).ravel())
         raise
     return matrix
 

@@ -18,6 +18,7 @@ from cdconf._tables.containers.cells import (
     declared_order,
     utc_offsets_of,
 )
+from cdconf._tables.containers.floats import check_sizes
 from cdconf._tables.containers.frames import boxed, names_of
 from cdconf._tables.containers.gaps import quiet_floats
 from cdconf._tables.encoding.zones import Zone, offset_at
@@ -39,7 +40,7 @@ from cdconf._tables.parsing.text import (
     read_cells,
     values_in,
 )
-from cdconf._utils.checks import LARGEST, check_magnitude, shown
+from cdconf._utils.checks import LARGEST, shown
 from cdconf._utils.types import Floats, Indices, Table
 
 TEXTUAL = "typed", "declared", "ordered"  # the kinds whose cells have all of `text`'s readings
@@ -299,9 +300,7 @@ def _may_repeat(cells: Cells) -> bool:
 def _checked(name: str, readings: Readings) -> Readings:
     values = readings.table[:, FIRST if readings.table.shape[1] > 1 else 0]
     if np.fmax.reduce(np.abs(values)) > LARGEST:
-        values = values[readings.codes]
-        row = int((np.abs(values) > LARGEST).argmax())
-        check_magnitude(f"Row {row} of column {name} of X", values[row : row + 1])
+        check_sizes(f"Column {name} of X", np.abs(values[readings.codes]))
     return readings
 
 

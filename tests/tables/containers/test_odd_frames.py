@@ -78,14 +78,14 @@ def test_a_signalling_nan_elsewhere():
 @pytest.mark.parametrize(
     ("model", "container", "message"),
     [
-        (ConformalTabular, np.asarray, "Row 3 of column 1 of X"),
-        (ConformalTabular, pl.DataFrame, "Row 3 of column 'column_1' of X"),
-        (ConformalLasso, np.asarray, "Row 3 of X"),
-        (ConformalLasso, sparse.csr_array, "Row 3 of X"),
+        (ConformalTabular, np.asarray, "Column 1 of X"),
+        (ConformalTabular, pl.DataFrame, "Column 'column_1' of X"),
+        (ConformalLasso, np.asarray, "X"),
+        (ConformalLasso, sparse.csr_array, "X"),
     ],
 )
 def test_the_row_of_an_infinity_is_named(model, container, message):
     rows = X[:6].copy()
     rows[0, 1], rows[3, 1] = 0, -np.inf
-    with pytest.raises(ValueError, match=f"{message} contains infinity"):
+    with pytest.raises(ValueError, match=f"{message} contains infinity.* row 3"):
         model().fit(container(X), Y).predict(container(rows))
