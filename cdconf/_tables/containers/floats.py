@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cdconf._tables.containers.frames import is_missing
+from cdconf._tables.containers.gaps import quiet_floats
 from cdconf._tables.containers.intake import unmasked
 from cdconf._tables.containers.time_units import are_counts, find_dates, refuse_dates
-from cdconf._utils.checks import check_magnitude, refusal, shown
+from cdconf._utils.checks import LARGEST, check_magnitude, refusal, shown
 from cdconf._utils.types import Floats
 
 
@@ -18,7 +19,7 @@ def as_floats(name: str, values: ArrayLike) -> Floats:
     try:
         array = np.asarray(values)
         if array.dtype.kind != "c" and (are_counts(array) or find_dates(name, array) is None):
-            return array.astype(np.float64)
+            return quiet_floats(array)
     except (TypeError, ValueError, OverflowError):
         raise _refusal(name, values) from None
     refuse_dates(name, array)
@@ -46,6 +47,15 @@ def is_word(cell: object) -> bool:
     except ValueError:
         return True
     return False
+
+
+def check_sizes(name: str, sizes: Floats) -> None:
+    """As `check_magnitude`, with the first row at fault. `sizes` are by row, and NaN passes."""
+    for row in np.flatnonzero(sizes > LARGEST)[:1]:
+        try:
+            check_magnitude(name, sizes[row : row + 1])
+        except ValueError as error:
+            raise ValueError(f"{error} See row {row}.") from None
 
 
 def as_matrix(name: str, values: ArrayLike) -> Floats:
