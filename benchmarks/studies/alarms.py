@@ -18,7 +18,7 @@ from benchmarks.report import print_table
 from benchmarks.studies import unfamiliar
 from benchmarks.studies.splits import numeric_table
 from benchmarks.suite.tables import TUNING_TABLES
-from cdconf import ConformalKernelRidge, ConformalLasso, ConformalRegressor
+from cdconf import ConformalKernelRidge, ConformalLasso, ConformalRegressor, ConformalTabular
 from cdconf._models.coarseness import COARSE_GRID
 from cdconf._models.copies import COPIES
 from cdconf._models.kernel.wild import WILD
@@ -45,6 +45,7 @@ def _scaled(estimator: Any) -> ConformalRegressor:
 ORDINARY = {
     "default Lasso": (ConformalLasso(), 50),
     "kernel": (ConformalKernelRidge(), 5),
+    "table without a pilot": (ConformalTabular(pilot=0), 10),
     "tree in folds": (ConformalRegressor(DecisionTreeRegressor(min_samples_leaf=5), cv=5), 5),
     "ridge": (_scaled(Ridge()), 20),
     "neighbours": (_scaled(KNeighborsRegressor()), 20),
