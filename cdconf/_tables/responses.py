@@ -15,8 +15,8 @@ from cdconf._tables.containers.intake import unmasked
 from cdconf._tables.encoding.units import letters_as_units, marks_of_letters, with_letters
 from cdconf._tables.parsing.bulk import read_column
 from cdconf._tables.parsing.kinds import kind_of_class
-from cdconf._tables.parsing.numbers import MULTIPLIERS, PADDED
-from cdconf._tables.parsing.text import FIRST, FORM, MARK, NUMBER, RULES, SECOND, mark_of
+from cdconf._tables.parsing.numbers import MULTIPLIERS, PADDED, is_currency, read_number
+from cdconf._tables.parsing.text import FIRST, FORM, MARK, NUMBER, RULES, SECOND, mark_of, read_text
 from cdconf._utils.checks import shown
 from cdconf._utils.types import Floats
 
@@ -66,4 +66,16 @@ def _of_text(cells: list[Any]) -> Floats:
     has_unit = ~np.isnan(units) & (units != mark_of(PADDED))
     first = int(has_unit.argmax())
     refuse(has_unit & (units != units[first]), f"in another unit than {shown(cells[first])}")
+    is_bare = ~has_unit & (values != 0)  # zero needs no unit
+    if has_unit.any() and is_bare.any() and not _is_money(cells[first]):
+        if has_unit.sum() > is_bare.sum():
+            refuse(is_bare, f"which lacks the unit or mark of {shown(cells[first])}")
+        refuse(has_unit, f"whose unit or mark is missing from {shown(cells[is_bare.argmax()])}")
     return values
+
+
+def _is_money(cell: str | bytes) -> bool:
+    """A currency is often left out, and then changes no value."""
+    text = cell.decode(errors="replace") if isinstance(cell, bytes) else cell
+    number = read_number(read_text(text, RULES)[0], RULES)
+    return number is not None and is_currency(number[2]) is not None

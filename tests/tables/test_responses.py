@@ -57,6 +57,12 @@ def test_one_cell_settles_the_others():
         ("$5", "NA", "row 3 has 'NA', which is none"),
         ("$5", "2021-01-06", "row 3 has '2021-01-06', which is none"),
         ("5 kg", "7 lb", "row 3 has '7 lb', in another unit than '5 kg'"),
+        ("1100", "1.62 kg", "row 3 has '1.62 kg', whose unit or mark is missing from '1100'"),
+        ("0.110", "11.0%", "row 3 has '11.0%', whose unit or mark is missing from '0.110'"),
+        (1100, "1500+", "row 3 has '1500\\+', whose unit or mark is missing from 1100"),
+        ("1100", "$1500+", "row 3 has '\\$1500\\+', whose unit or mark is missing"),
+        ("1.25", "50¢", "row 3 has '50¢', whose unit or mark is missing"),
+        ("1.62 kg", "1100", "row 3 has '1100', which lacks the unit or mark of '1.62 kg'"),
         ("12", "221B", "row 3 has '221B', whose letter could be a multiplier or not"),
         ("1.5m", "900k", "row 3 has '900k', whose letter could be a multiplier or not"),
     ],
@@ -64,3 +70,18 @@ def test_one_cell_settles_the_others():
 def test_a_doubtful_response_is_named(usual, odd, message):
     with pytest.raises(ValueError, match=message):
         ConformalTabular().fit(X, [usual] * 3 + [odd] + [usual] * 36)
+
+
+@pytest.mark.parametrize(
+    ("text", "y"),
+    [
+        (["$11.5M", "$900,000"], [11.5e6, 9e5]),
+        (["1.5M", "900"], [1.5e6, 900]),
+        (["12.5 EUR", "7"], [12.5, 7]),
+        (["R$ 12.5", "7"], [12.5, 7]),
+        (["2.5 kg", "0"], [2.5, 0]),
+    ],
+)
+def test_multipliers_currencies_and_zeros_may_mix(text, y):
+    found, expected = (ConformalLasso().fit(X, each * 20).predict(X) for each in (text, y))
+    np.testing.assert_array_equal(found, expected)

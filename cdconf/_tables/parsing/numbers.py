@@ -46,6 +46,8 @@ _MULTIPLE = re.compile(
     r"([kKMB万億亿]|MM|mn|bn|(?i:thousand|[mb]illion|trillion|mio\.?|mrd\.?))(?: |$)"
 )
 _MONEY = re.compile(f"[{_SIGNS}]|{_CODES}")
+# As a unit. Cents are left out, since a bare number beside them may be in dollars.
+is_currency = re.compile(rf"(?i)[a-z]{{0,3}}(?!¢)[{_SIGNS}]|{_CODES}|{_SHORT_NAMES}|r").fullmatch
 _OF_MONEY = re.compile(r"([mbT])(?: |$)")  # elsewhere these are units
 _POWERS = {"k": 3, "thousand": 3, "万": 4, "m": 6, "億": 8, "亿": 8, "b": 9, "mrd": 9, "t": 12}
 WORDS = f"{_CODES.lower()}|sfr|ksh|rmb|thousand|million|billion|trillion|mio|mrd".split("|")
