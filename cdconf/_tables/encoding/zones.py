@@ -17,6 +17,8 @@ from cdconf._utils.types import Floats
 
 SAMPLED = range(-25_567 * DAY, 47_500 * DAY, 6 * DAY)  # 1900 to 2100; changes are a week apart
 MOST_OFFSETS = 3  # of one zone's rows
+YEAR = 365.2425 * DAY
+LONGEST_PAUSE = 90 * DAY  # between rows with one offset; a longer one could hide a summer time
 # These are tried first, since a few months seldom tell a zone from a smaller one with its offsets.
 POPULOUS = (
     "America/New_York", "America/Chicago", "America/Denver", "America/Los_Angeles",
@@ -49,7 +51,7 @@ class Zone:
         distinct, firsts = np.unique(offsets, return_index=True)
         fixed = cls(np.empty(0), distinct[:1], settled=(math.inf, math.inf))
         if len(distinct) == 1:
-            return fixed
+            return replace(fixed, settled=_without_summer_time(instants))
         for candidate in _candidates() if len(distinct) <= MOST_OFFSETS else ():
             if all(offset_at(candidate, instants[each]) == offsets[each] for each in firsts):
                 zone = cls.of(candidate)
@@ -73,6 +75,16 @@ class Zone:
         is_near = is_open & (np.abs(own - offsets) <= self.leeway) & (own != 0)
         is_kept = is_near | np.isnan(own) | math.isinf(self.leeway)
         return instants + np.where(is_kept, np.nan_to_num(own), offsets)
+
+
+def _without_summer_time(instants: Floats) -> tuple[float, float]:
+    """The times that rows with one offset settle: all, if they fall in every season."""
+    in_year = np.sort(instants % YEAR)
+    if np.diff(in_year, append=in_year[0] + YEAR).max() <= LONGEST_PAUSE:
+        return -math.inf, math.inf
+    if np.diff(np.sort(instants)).max(initial=0) <= LONGEST_PAUSE:
+        return float(instants.min()), float(instants.max())
+    return math.inf, math.inf
 
 
 def offset_at(zone: datetime.tzinfo, instant: float) -> float:

@@ -106,3 +106,26 @@ def test_a_stored_model_answers_alike_in_any_zone(form, n):
     assert model.columns_["kind"] == ["date"]
     if len(model.pilot_rows_):
         assert np.abs(model.predict(FORMS[form](local[n:])) - y[n:]).max() < 5
+
+
+@pytest.mark.parametrize("later_form", ["pandas", "text"])
+@pytest.mark.parametrize(
+    ("zone", "neighbour"),
+    [
+        ("Asia/Shanghai", "Asia/Tokyo"),
+        ("Asia/Kolkata", "Asia/Karachi"),
+        ("America/Phoenix", "America/Denver"),
+        ("Africa/Johannesburg", "Europe/Berlin"),
+    ],
+)
+def test_a_zone_without_summer_time_takes_rows_of_its_neighbour(zone, neighbour, later_form):
+    for known, times in (HOURS, HOURS), (HOURS[::9], LATER[::9]), (HOURS[:200:2], HOURS[1:198:2]):
+        conventions = learn(FORMS["text"](known.dt.tz_convert(zone)))
+        found = clocks(conventions, FORMS[later_form](times.dt.tz_convert(neighbour)))[1]
+        np.testing.assert_array_equal(found, seconds(times.dt.tz_convert(zone)))
+
+
+def test_two_winters_do_not_settle_the_summer_between_them():
+    local = HOURS.dt.tz_convert("Europe/Berlin")
+    conventions = learn(FORMS["text"](local[local.dt.month.isin([1, 2, 11, 12])]))
+    np.testing.assert_array_equal(clocks(conventions, FORMS["text"](local))[1], seconds(local))
