@@ -19,7 +19,7 @@ from cdconf._models.generic.cross_fit import CrossFit
 from cdconf._models.generic.estimators import check_regressor, with_tags_of
 from cdconf._models.generic.seeding import seeded_clone
 from cdconf._models.kernel.table import TableRefitter, check_row_count
-from cdconf._models.kernel.wild import warn_of_wild_responses
+from cdconf._models.kernel.wild import warn_of_dominant_response, warn_of_wild_responses
 from cdconf._models.own_estimator import BothWays, OwnEstimatorRefitter
 from cdconf._models.pilot.learning import Pilot, check_size, learn
 from cdconf._models.pilot.pool import Pool
@@ -91,8 +91,8 @@ class ConformalTabular(ConformalBase):
     -----
     UserWarning
         In `fit`: if rows look copied, or a column gives `y` away, is all gaps, holds free text, or
-        has dates that could start with the day or with the month. Without a pilot, also if a wild
-        response widens all sets.
+        has dates that may be misread, or if one wild response is most of the total. Without a
+        pilot, also if a wild response widens all sets.
     UnfamiliarRowsWarning
         In prediction: if the rows are unlike the training rows.
 
@@ -307,9 +307,11 @@ class ConformalTabular(ConformalBase):
             pilot = Pilot(values[roles.pilot], y[roles.pilot], roles.units)
             values = values[roles.peers]
             model = self._with_pilot(X, pilot, values, y[roles.peers], roles, seeds)
+            warn_of_dominant_response(y)
         else:
             model = self._without_pilot(values[roles.peers], y[roles.peers])
-            warn_of_wild_responses(y, lambda rows: self._rough_width(values[rows], y[rows]))
+            if not warn_of_wild_responses(y, lambda rows: self._rough_width(values[rows], y[rows])):
+                warn_of_dominant_response(y)
         return Procedure(*model, calibration.among(roles.peers), limits)
 
     def _without_pilot(self, readings: Floats, y: Floats) -> tuple[Refitter, Stretches]:

@@ -99,3 +99,38 @@ def test_one_wild_response_of_a_small_table_is_named_or_harmless(factor, seed):
     is_named = any("in row 37" in str(each.message) for each in caught)
     assert is_named or width < 3 * usual
     assert not is_named or width > 1.3 * usual
+
+
+def plane():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(1100, 3))
+    return X, 25 + 5 * X[:, 0] + 2 * X[:, 1] + rng.normal(size=1100)
+
+
+@pytest.mark.filterwarnings("ignore:.*of the total")
+@pytest.mark.parametrize(("row", "value"), [(2, 999), (2, 99999), (7, 99999)])
+def test_one_wild_response_leaves_the_widths_of_a_pilot(row, value):
+    X, y = plane()
+    clean = ConformalTabular().fit(X[:600], y[:600]).predict_set(X[600:]).length.mean()
+    y[row] = value
+    model = ConformalTabular().fit(X[:600], y[:600])
+    assert row in model.pilot_rows_
+    assert model.predict_set(X[600:]).length.mean() < 1.2 * clean
+
+
+@pytest.mark.usefixtures("hasty")
+@pytest.mark.parametrize("value", [999999999, -999999999])
+@pytest.mark.parametrize("rows", [[2], [3], [3, 70]])
+def test_a_response_that_is_most_of_the_total_is_named(rows, value):
+    X, y = plane()
+    y[rows] = value
+    with pytest.warns(UserWarning, match=f"in row {rows[0]}.* of the total.*predict_mean"):
+        ConformalTabular().fit(X[:600], y[:600])
+
+
+@pytest.mark.usefixtures("hasty")
+def test_a_long_tail_and_a_lone_claim_pass():
+    X, y = plane()
+    with warnings.catch_warnings(action="error"):
+        ConformalTabular().fit(X[:200], np.exp(y[:200] / 2))
+        ConformalTabular().fit(X[:200], 500.0 * (np.arange(200) == 7))

@@ -11,6 +11,8 @@ WILD = "far from the rest of"
 FEWEST_ROWS = 20
 LEAST_GAP = 4  # in ranges of the rest
 HARMFUL = 2  # times the width of a fit without the wild rows
+MOST_OF_THE_TOTAL = 0.8  # of the responses' sizes
+FEW = 0.01  # of the rows, that may share such a response
 
 
 def warn_of_wild_cells(X: Floats, y: Floats, names: Sequence[str] | None) -> None:
@@ -29,18 +31,35 @@ def warn_of_wild_cells(X: Floats, y: Floats, names: Sequence[str] | None) -> Non
             )
 
 
-def warn_of_wild_responses(y: Floats, width_of: Callable[[Indices], float]) -> None:
-    """Only if they do harm. `width_of` gives the width of a fit on some rows."""
+def warn_of_wild_responses(y: Floats, width_of: Callable[[Indices], float]) -> bool:
+    """Only if they do harm, which is returned. `width_of` gives the width of a fit on some rows."""
     (low,), (high,) = tame_ranges(y[:, None])
     if len(tame_rows := np.flatnonzero((low <= y) & (y <= high))) == len(y):
-        return
+        return False
     width, tame = width_of(np.arange(len(y))), width_of(tame_rows)
-    if width > HARMFUL * tame > 0:
+    if is_harmful := width > HARMFUL * tame > 0:
         row, more = int(np.fmax(low - y, y - high).argmax()), len(y) - len(tame_rows) - 1
         warn(
             f"The value {y[row]:g} in row {row}{f', like {more} more,' * (more > 0)} is {WILD} y, "
             f"and makes all sets about {width / tame:,.0f} times as wide. Correct it if it is a "
             "mistake or a code for missing, or pass pilot=0.5, which withstands wild responses."
+        )
+    return is_harmful
+
+
+def warn_of_dominant_response(y: Floats) -> None:
+    """Sets may withstand it, but a mean cannot. The end of a long tail passes."""
+    sizes = np.abs(y)
+    row = int(sizes.argmax())
+    count = int(np.count_nonzero(y == y[row]))
+    if count > max(1, FEW * len(y)) or count * sizes[row] <= MOST_OF_THE_TOTAL * sizes.sum():
+        return
+    (low,), (high,) = tame_ranges(y[:, None])
+    if not low <= y[row] <= high:
+        warn(
+            f"The value {y[row]:g} in row {row}{f', with {count - 1} more,' * (count > 1)} makes "
+            f"up {count * sizes[row] / sizes.sum():.0%} of the total of y, and so decides what "
+            "predict_mean gives. Correct it if it is a mistake or a code for missing."
         )
 
 

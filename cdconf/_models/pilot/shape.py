@@ -33,6 +33,8 @@ PRIOR_SPREAD = 1.3  # of the weights' logarithms
 INFORMATION = 2.0  # in one row's loss, relative to the mean loss
 ROWS_FOR_WEIGHTS = 4000
 FEWEST_SHARING, LEAST_SHARE = 3, 0.01  # of the rows, for a response to be common
+FEWEST_WILD, WILD_SHARE = 2, 0.004  # of the residuals at each end, that may be cut
+WILD_RANGES = 1.0  # of the others, beyond which they are
 LEAST_RISE = 1e-3  # of the quantiles, in scales for each normal score
 LEAST_DEVIATION = 1.0  # in scales
 TYPICAL_WITHIN = 0.67  # normal scores of the median: the middle half
@@ -79,7 +81,11 @@ class Shape:
         pool: Pool,
     ) -> tuple["Shape", RowQuantiles]:
         """Also these rows' quantiles, held out. `importance` weighs each row's loss."""
-        residuals = (t - rows.centres) / rows.widened
+        common, low, high = _common_values(t), float(t.min()), float(t.max())
+        bounds = (low if low in common else -math.inf), (high if high in common else math.inf)
+        whole = (t - rows.centres) / rows.widened
+        residuals = _without_wild(whole)
+        t = np.where(residuals == whole, t, rows.centres + residuals * rows.widened)
         plain = _smooth_quantiles(residuals)
         symmetric = (plain - plain[::-1]) / 2
         on_residuals, seen_residuals = bag_for_quantiles(
@@ -88,8 +94,6 @@ class Shape:
         on_responses, seen_responses = bag_for_quantiles(
             rows.columns, t, units, RESPONSE_GROWTH, seeds[1], pool
         )
-        common, low, high = _common_values(t), float(t.min()), float(t.max())
-        bounds = (low if low in common else -math.inf), (high if high in common else math.inf)
         self = cls(0.0, symmetric, on_residuals, on_responses, bounds=bounds)
         local = self._local_offsets(rows, (seen_residuals, seen_responses))
 
@@ -140,6 +144,17 @@ class Shape:
         above = int(np.abs(self.scores - 1).argmin())
         slopes = (knots[:, above] - knots[:, -1 - above]) / (2 * self.scores[above])
         return RowQuantiles(knots, np.maximum(slopes, self.least_deviation * rows.widened))
+
+
+def _without_wild(residuals: Floats) -> Floats:
+    """Cut the few that lie far beyond all others.
+
+    As some rows' outer quantile, one would outweigh all other rows' losses, and choose the weights.
+    """
+    n_few = min(max(FEWEST_WILD, int(WILD_SHARE * len(residuals))), len(residuals) // 4)
+    low, high = np.sort(residuals)[[n_few, -1 - n_few]]
+    reach = WILD_RANGES * (high - low)
+    return residuals.clip(low - reach, high + reach) if reach > 0 else residuals
 
 
 def _smooth_quantiles(residuals: Floats) -> Floats:
