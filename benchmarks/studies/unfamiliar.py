@@ -23,6 +23,7 @@ LONG_CALL, SINGLE_ROWS = 500, 20  # the rows of one call; the calls of one row, 
 IN_FIT = (
     *(inspection.ALL_GAPS, inspection.DAY_OR_MONTH, inspection.HOURS_OR_MINUTES, inspection.MIXED),
     *(inspection.FREE_TEXT, inspection.THOUSANDS, inspection.UNREAD, inspection.LEAK),
+    *(inspection.COMPACT, inspection.YEAR_FIRST),
 )
 
 

@@ -88,6 +88,9 @@ def test_while_time_moves_on_later_dates_are_no_cause(model):
 WORDS = np.random.default_rng(0).choice(["roof", "garden", "near", "school", "quiet", "old"], 4000)
 NOTES = [" ".join(words) for words in WORDS.reshape(500, 8)]
 NAMES = [f"{WORDS[k].title()} {'ABCDEFG'[k % 7]}. Smith{k}" for k in range(500)]
+TIMES = pd.Timestamp("2019") + pd.to_timedelta(
+    np.random.default_rng(0).integers(10**8, size=500), "s"
+)
 
 
 @pytest.mark.parametrize("n", [100, 200])
@@ -105,6 +108,11 @@ NAMES = [f"{WORDS[k].title()} {'ABCDEFG'[k % 7]}. Smith{k}" for k in range(500)]
         (np.char.add(np.where(y > 500, "grand ", "plain "), NAMES), "'x' of X holds free text"),
         ([f"{k % 12 + 1}/6/21" for k in range(500)], "'x' .* '1/6/21' is taken as 2021-01-06"),
         (["13/1/21", "1/13/21", "2/3/21", "2/14/21"] * 125, "'x' of X mixes .*'13/1/21'"),
+        (TIMES.strftime("%y-%m-%d"), "'x' of X seems to start with the year.* is taken as"),
+        (TIMES.strftime("%y/%m/%d %H:%M"), "'x' of X seems to start with the year"),
+        ((TIMES - pd.Timedelta(days=4000)).strftime("%y/%m/%d"), "seems to start with the year"),
+        (TIMES.strftime("%Y%m%d").astype(int), "'x' of X looks like dates.*'%Y%m%d'"),
+        (TIMES.strftime("%Y%m%d%H%M%S"), "'x' of X looks like dates.*'%Y%m%d%H%M%S'"),
         (["1.5", "2,5", "3.5", "7"] * 125, "'x' of X mixes two conventions.*'2,5'"),
     ],
 )
@@ -160,3 +168,51 @@ def test_one_small_row_many_times_over_is_no_other_unit():
     X = sized_columns(120, 0)
     reader = ConformalTabular().fit(X, np.random.default_rng(0).normal(size=120))._reader
     assert len(reader.read(X.loc[[X["change"].abs().idxmin()] * 3000])) == 3000
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        TIMES.strftime("%d-%m-%y"),
+        TIMES.strftime("%m/%d/%y"),
+        [f"{k % 2 * 14 + 1:02}/{k % 12 + 1:02}/{k % 23 + 1:02}" for k in range(500)],
+        20_210_000 + 3 * np.arange(500),
+        TIMES.as_unit("s").astype(np.int64) + 4 * 10**8,
+    ],
+    ids=["day first", "month first", "twice a month", "IDs", "seconds since 1970"],
+)
+def test_other_dates_and_long_numbers_pass(column):
+    with warnings.catch_warnings(action="error"):
+        ConformalTabular().fit(X.assign(x=column), y)
+
+
+def test_text_with_units_is_not_taken_for_points_that_mark_thousands():
+    sizes = [f"{100 + 7 * k} B" if k % 2 else f"{1.5 + k % 9} KB" for k in range(100)]
+    with warnings.catch_warnings(action="error"):
+        ConformalTabular().fit(X[:100].assign(x=sizes), y[:100])
+
+
+@pytest.mark.parametrize("n_rows", [1, 40])
+@pytest.mark.parametrize("n", [100, 200])
+@pytest.mark.parametrize("write", [float, str])
+def test_a_unit_where_there_was_none_is_named(write, n, n_rows):
+    model = ConformalTabular().fit(X.assign(area=X["area"].map(write))[:n], y[:n])
+    rows = X[:n_rows].assign(area=X["area"].round())
+    with warnings.catch_warnings(action="error"):
+        plain = model.predict(rows)
+        for form in "{:05.0f}".format, lambda area: f"{area / 1000:.4f}K":
+            np.testing.assert_allclose(
+                model.predict(rows.assign(area=rows["area"].map(form))), plain
+            )
+    with pytest.warns(UnfamiliarRowsWarning, match=r"'area' has a new unit.* lb'"):
+        found = model.predict(rows.assign(area=rows["area"].map("{} lb".format)))
+    np.testing.assert_allclose(found, plain)
+
+
+@pytest.mark.parametrize("factor", [2.2, 3.28, 1 / 2.54])
+def test_a_skewed_column_in_a_near_unit_is_named(factor):
+    rng = np.random.default_rng(0)
+    sizes = rng.lognormal(3, 0.6, (900, 1))
+    model = ConformalTabular().fit(sizes[:500], rng.normal(size=500))
+    with pytest.warns(UnfamiliarRowsWarning, match="Check its unit"):
+        model.predict(sizes[500:] * factor)

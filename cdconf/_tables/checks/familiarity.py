@@ -7,7 +7,7 @@ import math
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,10 @@ from scipy.stats import hypergeom
 
 from cdconf._tables.encoding.conventions import Conventions, count_units, is_among
 from cdconf._tables.encoding.schema import Readings
+from cdconf._tables.encoding.units import units_of
 from cdconf._tables.parsing.dates import DAY
+from cdconf._tables.parsing.numbers import PADDED
+from cdconf._tables.parsing.text import mark_of
 from cdconf._utils.checks import shown
 from cdconf._utils.types import Floats, Indices
 from cdconf._utils.warn import warn
@@ -33,7 +36,7 @@ NEGATIVE_CODES = -99, -999, -9999, -99999, -999999  # for a gap, where no value 
 RAREST_LATER_DATE = 250  # a random row passes the last date by the margin once in so many
 COLUMNS_SHOWN = 5
 SIZES_KEPT, SIZES_COMPARED = 199, 1000  # of a training column, and of a call's
-OTHER_UNIT = 4.0  # the least ratio, of each quartile of the sizes
+OTHER_UNIT = 1.25  # the least ratio, of each quartile of the sizes
 FEWEST_DISTINCT = 5  # sizes in a call, for it to be more than one case many times over
 
 _clocks: ContextVar[Collection[int] | None] = ContextVar("clocks", default=None)
@@ -133,6 +136,9 @@ class Familiarity:
         is_usual = values is None or habits.low <= values.min() <= values.max() <= habits.high
         if habits.gaps == 1:
             return None
+        if tags is None and column.cells:  # text, in a column that came as numbers in fit
+            tags = units_of(column.cells, conventions.schema.rules)
+            habits = replace(habits, tags=np.empty(0), new_tags=0.0)
         if is_usual and _are_known(tags, values is not None, habits):
             return self._other_unit(conventions, place, column, values)
         call = _Call(column, self.n_units)
@@ -198,7 +204,8 @@ class _Call:
             return None
         sign = ~np.isnan(tags if values is None else tags + values) & ~is_among(tags, habits.tags)
         if values is not None:
-            if len(habits.tags) and self._stands_out(sign, habits.new_tags, LEAST_EXCESS, True):
+            sign &= tags != mark_of(PADDED)
+            if self._stands_out(sign, habits.new_tags, LEAST_EXCESS, True):
                 return (
                     f"has a new unit in {self._share(sign)}: {self._example(sign)}. Convert it to "
                     "the unit that it had in fit."

@@ -1,5 +1,6 @@
 """Warns of training columns that a user would want to know about. It changes no answer."""
 
+import datetime
 import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -24,21 +25,27 @@ SENTENCE = 6  # words
 TELLING = 4.0  # standard errors, between the responses with a word and those without
 NEARLY_ALL = 0.9  # of the cells, for their pattern of digits to be the column's
 MOST_UNREAD = 0.05  # of the cells among dates or durations, as distinct ones with digits
+FEWEST_DAYS, SHORTEST_MONTH = 10, 28  # distinct "years" that look like days, and the last of them
+COMPACT_FORMATS = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}  # by digits
+COMPACT_YEARS = range(1900, 2100)
 LONGEST_TEXT = 2000  # characters that are looked at
 # Digits with marks between them, as in 5'10" or 4.5/5, and at most a short word on each side
 _FIGURES = re.compile(r"\D{0,6}\d[\d ]{0,9}[.,/:'][\d .,/:'-]{0,30}\d\D{0,6}")
 _SERIAL = re.compile(r"\D*\d{1,4}-\d{5,}")  # an ID with a prefix, as "877-76317"
+_SHORT_DATE = re.compile(r"\s*(\d\d)([-/.])(?:0?[1-9]|1[0-2])\2(0?[1-9]|[12]\d|3[01])(?!\d)")
 _DIGITS = re.compile(r"\d+")
 _AFTER_A_CLOCK = re.compile(r"(?<=0:0).*")
 _WORD = re.compile(r"[^\W\d_]{2,}")
 
 ALL_GAPS = "nothing but gaps"
+COMPACT = "looks like dates without separators"
 DAY_OR_MONTH = "day or the month comes first"
 FREE_TEXT = "holds free text"
 HOURS_OR_MINUTES = "could start with hours or with minutes"
 MIXED = "mixes two conventions"
 THOUSANDS = "points mark thousands"
 UNREAD = "holds figures in a form that cdconf cannot read"
+YEAR_FIRST = "seems to start with the year"
 LEAK = "gives y away"
 
 
@@ -56,14 +63,18 @@ def inspect_columns(
         values = conventions.values_and_tags(place, column.table)[0]
         if values is not None and place in conventions.chosen:
             check = _check_clocks if kind == "duration" else _check_convention
-            check(name, column, conventions.chosen[place])
+            if not (kind == "date" and _warns_of_year_first(name, column, values, rows)):
+                check(name, column, conventions.chosen[place])
             if kind in ("date", "duration"):
                 _check_unread(name, column, values, FORMS[kind], rows)
         if kind != "nested" and np.isnan(column.keys()).all() and place not in varied:
             empty.append(name)
         elif kind in ("number", "duration") and values is not None:
             _check_leak(name, values[column.codes][rows], y[rows])
-            _check_thousands(name, values[column.codes][rows])
+            if kind == "number":
+                _check_compact_dates(name, values[column.codes][rows])
+                if place not in conventions.chosen:
+                    _check_thousands(name, values[column.codes][rows])
         elif values is None and conventions.schema.fields[place].kind == "typed" and ignores_text:
             codes = np.arange(len(column.table))[column.codes][rows]
             _check_text(name, [column.cells[code] for code in codes], y[rows])
@@ -111,6 +122,51 @@ def _check_thousands(name: str, values: Floats) -> None:
             f"Column {name} of X has whole numbers in the hundreds beside small ones such as "
             f"{parts[0]:.3f}. If {THOUSANDS} there, tell read_csv so, or read the column as text."
         )
+
+
+def _check_compact_dates(name: str, values: Floats) -> None:
+    """Distinct values are counted, so that a common code for missing hides nothing."""
+    distinct = np.unique(values[~np.isnan(values)])
+    if len(distinct) < FEWEST_CELLS or not _is_compact_date(middle := distinct[len(distinct) // 2]):
+        return
+    if sum(map(_is_compact_date, distinct.tolist())) >= NEARLY_ALL * len(distinct):
+        digits = f"{middle:.0f}"
+        warn(
+            f"Column {name} of X {COMPACT}, such as {digits}, and is taken as numbers, without "
+            "weekdays or seasons. If they are dates, convert them, as by pandas' to_datetime with "
+            f"format={COMPACT_FORMATS[len(digits)]!r}."
+        )
+
+
+def _is_compact_date(value: float) -> bool:
+    digits = f"{value:.0f}"
+    if value % 1 or len(digits) not in COMPACT_FORMATS or int(digits[:4]) not in COMPACT_YEARS:
+        return False
+    month, day, hour, minute, second = (int(digits[k : k + 2] or 0) for k in range(4, 14, 2))
+    try:
+        datetime.datetime(int(digits[:4]), month, day, hour, minute, second)
+    except ValueError:
+        return False
+    return True
+
+
+def _warns_of_year_first(name: str, column: Readings, values: Floats, rows: Indices) -> bool:
+    """In "21-03-15" the year is read last. It is first if the last part runs through a month."""
+    codes = np.unique(np.arange(len(values))[column.codes][rows])
+    codes = codes[~np.isnan(values[codes])]
+    found = {code: each for code in codes if (each := _SHORT_DATE.match(str(column.cells[code])))}
+    firsts, lasts = ({int(each[part]) for each in found.values()} for part in (1, 3))
+    if len(found) < NEARLY_ALL * len(codes) or len(lasts) < max(FEWEST_DAYS, 1.5 * len(firsts)):
+        return False
+    if max(lasts) < SHORTEST_MONTH:
+        return False
+    cell = next(iter(found))
+    day = np.datetime64(int(values[cell]), "s").astype("M8[D]")
+    warn(
+        f"Column {name} of X {YEAR_FIRST}, but {shown(column.cells[cell])} is taken as {day}. "
+        "Write the years with four digits, or convert them to dates with a format."
+    )
+    return True
 
 
 def _check_convention(name: str, column: Readings, convention: Convention) -> None:

@@ -183,6 +183,8 @@ class Field:
             )
             values = np.where(gaps, np.nan, as_values(labels, "code"))
         self._check_zone(name, _zone_among(_offsets(readings)))
+        if self.kind == "number":  # with its cells, whose units may call for a warning
+            return readings._replace(table=values[:, None])
         return Readings(values[readings.codes, None])
 
     def _ranked(self, readings: Readings) -> Readings:

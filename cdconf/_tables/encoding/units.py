@@ -1,11 +1,13 @@
 """What a column says of its cells' units: the K of "12K", and the minutes of "40:58"."""
 
+from collections.abc import Sequence
 from functools import cache
 from string import ascii_lowercase
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cdconf._tables.parsing.bulk import read_column
 from cdconf._tables.parsing.durations import HAS_SECONDS, HOUR
 from cdconf._tables.parsing.numbers import MULTIPLIERS, TIMES
 from cdconf._tables.parsing.text import (
@@ -53,6 +55,12 @@ def with_letters(values: Floats, marks: Floats, units: str) -> tuple[Floats, Flo
             values = np.where(has & (letter in units), values / size, values)
             marks = np.where(has, mark_of(letter) if letter in units else np.nan, marks)
     return values, marks
+
+
+def units_of(cells: Sequence[object], rules: int) -> Floats:
+    """Of numbers whose letters all multiply. NaN for a cell without one."""
+    table = read_column(list(cells), rules)
+    return with_letters(table[:, FIRST], table[:, MARK], "")[1]
 
 
 def are_spans(table: Floats) -> bool:
