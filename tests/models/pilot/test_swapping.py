@@ -107,6 +107,7 @@ def test_several_regions(monkeypatch):
 
 @SLOW
 @pytest.mark.parametrize(("n_peers", "n"), [(9, 60), (19, 20)])
+@pytest.mark.filterwarnings("ignore:.*of the total of y")
 @pytest.mark.parametrize("value", [-50, 1e7])
 def test_one_negative_or_wild_response(n_peers, n, value):
     X, y = penguins(n)
