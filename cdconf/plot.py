@@ -12,7 +12,7 @@ from cdconf._conformal.levels import check_level
 from cdconf._conformal.row_values import check_labels
 from cdconf._sets import PredictionSets
 from cdconf._stream.checks import check_intervals
-from cdconf._stream.reading import read_times
+from cdconf._stream.times import read_times
 from cdconf._tables.containers.floats import check_responses
 from cdconf._tables.containers.rows import as_table, count_rows, take_rows
 from cdconf._utils.checks import check_magnitude, refusal

@@ -13,8 +13,8 @@ from benchmarks.report import print_table, three_digits
 from benchmarks.speed.timing import median_seconds
 from benchmarks.suite.stream import shop_panel, step
 from cdconf import ConformalStream
-from cdconf._tables.checks.familiarity import time_moving_on
 from cdconf._utils.types import Floats
+from cdconf._utils.warn import collected
 
 BATCH = 5000
 ROWS_A_ROUND, ROUNDS = 20, 9  # in all, too few rows for a relearning
@@ -65,7 +65,7 @@ def _steps(stream: ConformalStream, rows: Iterator[tuple[Any, Floats]]) -> None:
 
 
 def _calls(model: Any, rows: Iterator[tuple[Any, Floats]]) -> None:
-    with time_moving_on([0]):  # or it would spend time on a warning
+    with collected():  # as in the stream
         for _ in range(ROWS_A_ROUND):
             model.predict_interval(next(rows)[0])
 

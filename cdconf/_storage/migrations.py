@@ -14,6 +14,7 @@ from cdconf._models.generic.cells import is_plain
 from cdconf._models.generic.recipe import Recipe
 from cdconf._models.generic.seeding import keep_to_one_core
 from cdconf._storage.frames import unpack
+from cdconf._storage.tables import CONVENTIONS
 from cdconf._tables.containers.frames import columns_of, library_of, values_of
 from cdconf._tables.containers.names import is_text, labels_of
 
@@ -213,6 +214,8 @@ def _from_format_4(state: Plain) -> Plain:
             ),
             "stretches": procedure["stretches"] | {"transforms": named},
         }
+    if "relearn" in attributes:
+        attributes |= {"series": "auto", "horizon": 1}
     if state.get("state") is not None:
         private["stream"] = _stream_of_format_4(state["state"], state["history"])
     return {"attributes": attributes, "private": private}
@@ -256,8 +259,48 @@ def _refitter_of_format_4(refitter: Plain) -> Plain:
 
 
 def _stream_of_format_4(state: Plain, history: Any) -> Plain:
-    setup = state["setup"]
-    if (conventions := setup["reader"]["conventions"]) is not None:
-        reader = setup["reader"] | {"conventions": _conventions_of_format_4(conventions)}
-        setup = setup | {"reader": reader}
-    return {"state": state | {"setup": setup}, "history": history}
+    """Its forecaster is gone. Its model and its counts remain, and its rows if it kept any."""
+    setup, tracker, window = state["setup"], state["tracker"], state["window"]
+    reader, base = setup["reader"], state["fit"]["base"]
+    kept = {key: setup[key] for key in ("template", "example", "levels", "has_level_axis")}
+    kept |= {key: setup[key] for key in ("relearn", "dates_in_y")}
+    kept |= {key: tracker[key] for key in ("side", "excess", "steps", "floor")}
+    kept |= {"kind": "remains", "model": base["model"], "scale": base["typical"]}
+    kept |= {"history": history, "due": state["due"] - state["n_rows"], "time": []}
+    if (time := reader["time"]) is not None:
+        kept["time"] = [(time, _column_of_format_4(reader, time if reader["is_whole"] else 0))]
+    if window is None:
+        return kept | _series_of_format_4(state["forecaster"]["series"], reader, history)
+    numbers = np.arange(state["n_rows"] - len(window["y"]), state["n_rows"], dtype=np.float64)
+    return kept | dict(window) | {"times": numbers, "key": None, "labels": None}
+
+
+def _column_of_format_4(reader: Plain, place: int) -> Plain:
+    """The conventions of one of a stream's columns, alone."""
+    stored = reader["conventions"]
+    chosen = [(0, each) for key, each in stored["conventions"] if key == place]
+    return _conventions_of_format_4({"fields": [stored["fields"][place]], "conventions": chosen})
+
+
+def _series_of_format_4(series: Plain, reader: Plain, history: Any) -> Plain:
+    """Its key was chosen for its forecasts, so it names series only if it told the rows apart."""
+    y = series["means"][:, 0]
+    found: Plain = {"X": None, "y": y, "times": series["times"], "most": series["most"]}
+    found |= {"key": None, "labels": None}
+    if reader["time"] is None or len(history) == 0:
+        return found
+    most_rows = np.bincount(np.unique(history[:, 0], return_inverse=True)[1], history[:, 1]).max()
+    if most_rows == 1:
+        return found | {"key": []}
+    if not reader["is_whole"] or most_rows > len(y):
+        return found
+    # The key counted among the variables but the time, which were followed by its hour and weekday.
+    conventions = CONVENTIONS.load(_conventions_of_format_4(reader["conventions"]))
+    columns = [each.column for each in conventions.variables]
+    columns.remove(reader["time"])
+    key = [columns[each] for each in series["key"] if each < len(columns)]
+    if len(key) < len(series["key"]) or any(columns.count(each) > 1 for each in key):
+        return found
+    labels = np.ascontiguousarray(series["names"]).view("<f8").reshape(len(y), -1)[:, :-1]
+    chosen = [(place, _column_of_format_4(reader, place)) for place in key]
+    return found | {"key": chosen, "labels": np.where(np.isinf(labels), np.nan, labels)}

@@ -1,5 +1,6 @@
 """Checks of a stream's arguments."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from cdconf._tables.responses import read_responses
 from cdconf._utils.checks import check_magnitude, is_integer, refusal
 from cdconf._utils.types import Floats
 
+MOST_HORIZON = 1000
+
 
 def check_relearn(relearn: Any) -> str | int | None:
     if is_integer(relearn) and relearn > 0:
@@ -18,6 +21,21 @@ def check_relearn(relearn: Any) -> str | int | None:
     if relearn is None or (isinstance(relearn, str) and relearn == "auto"):
         return relearn
     raise refusal("relearn", "'auto', a positive number of rows, or None", relearn)
+
+
+def check_horizon(horizon: Any) -> int:
+    if not (is_integer(horizon) and 1 <= horizon <= MOST_HORIZON):
+        raise refusal("horizon", f"a number of periods from 1 to {MOST_HORIZON:,}", horizon)
+    return int(horizon)
+
+
+def is_empty(X: Any, y: Any) -> bool:
+    """Whether neither has a row."""
+    if isinstance(X, Mapping):
+        lengths = [len(column) if hasattr(column, "__len__") else 1 for column in X.values()]
+    else:
+        lengths = [len(X)] if isinstance(X, list | tuple) else [*getattr(X, "shape", [1])[:1]]
+    return not any(lengths) and hasattr(y, "__len__") and np.size(y) == 0
 
 
 def as_levels(confidence_level: Any) -> Floats:

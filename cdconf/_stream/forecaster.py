@@ -1,151 +1,74 @@
-"""From the model's centre and scale to the stream's, by what recent errors show."""
+"""All that gives a row its interval at one moment."""
 
-import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cdconf._stream.filters import Filters
-from cdconf._stream.regression import Regression
-from cdconf._stream.series import Series
-from cdconf._stream.sizes import Hints, Sizes, Sizing, tamed
+from cdconf._stream.forecasting.outlook import Outlook
+from cdconf._stream.ledger import Rows
+from cdconf._stream.model import Answers, Fit
+from cdconf._stream.reading import Stamps
+from cdconf._stream.tracking import Forecast, Tails
 from cdconf._stream.tuning import Tuning
-from cdconf._utils.checks import LARGEST
-from cdconf._utils.types import Floats, Indices
+from cdconf._utils.types import Floats
 
 
-class Arrivals(NamedTuple):
-    """What is known of some rows before their responses."""
+class Issued(NamedTuple):
+    forecast: Forecast
+    intervals: Floats  # (m, 2, levels)
 
-    times: Floats
-    names: NDArray[np.bytes_]  # of their series
-    terms: Floats
-    centres: Floats  # the model's
-    scales: Floats
-    units: Floats  # of the filters: between a row's scale and the typical one
-
-    def take(self, rows: slice | Indices) -> "Arrivals":
-        return Arrivals._make(each[rows] for each in self)
-
-
-class Forecast(NamedTuple):
-    guesses: Floats  # (m, g), of the model's error: the filters', then the series'
-    drifts: Floats
-    sizing: Sizing
-    centres: Floats  # these two are hedged
-    sizes: Floats
+    def distances(self, y: Floats) -> Floats:
+        """In sizes."""
+        return np.abs(y - self.forecast.centres) / self.forecast.sizes
 
 
 @dataclass(frozen=True)
 class Forecaster:
-    """The drift is a regression on guesses of the model's error.
+    """A stream with a horizon keeps its last few, to judge their intervals as responses come."""
 
-    A series has these means, at each rate: of the response, of 1, which is their total weight, and
-    of the model's error in scales. The last is of the size of its errors, less 1.
-    """
+    fit: Fit
+    filters: Filters | None
+    outlook: Outlook
+    exponents: Floats  # the trackers', by lead
+    floor: float
 
-    period: float  # the usual gap between times
-    filters: Filters
-    series: Series
-    weights: Regression  # of the guesses
-    sizes: Sizes
-    lead: float  # of the model's own intervals over the corrected ones, in recent score
+    def issue(self, stamps: Stamps, answers: Answers, tails: Tails, tuning: Tuning) -> Issued:
+        forecast = self.outlook.forecast(rows_of(stamps, answers, self.fit, self.filters), tuning)
+        return Issued(forecast, tails.intervals(forecast, self.exponents, self.floor))
 
-    @classmethod
-    def start(
-        cls, period: float, filters: Filters, series: Series, typical: float, tuning: Tuning
-    ) -> "Forecaster":
-        n = len(filters.half_lives)
-        prior = np.zeros(n + 2 * len(tuning.series_rates) + 1)
-        prior[:n] = tuning.filters_share / n
-        weights = Regression.start(prior, tuning.drift_penalty, tuning.drift_memory)
-        return cls(period, filters, series, weights, Sizes.start(typical, tuning), 0.0)
-
-    def restarted(self, filters: Filters, tuning: Tuning) -> "Forecaster":
-        """For a new model, whose errors owe nothing to the old one's. How to weigh them stays."""
-        means = self.series.means.copy()
-        means[:, 2 * len(tuning.series_rates) : -1] = 0
-        return replace(self, filters=filters, series=replace(self.series, means=means))
-
-    def forecast(self, rows: Arrivals, tuning: Tuning) -> Forecast:
-        n, means = len(tuning.series_rates), self.series.look(rows.names)
-        totals, scales = means[:, n : 2 * n], rows.scales[:, None]
-        lags = (means[:, :n] - totals * rows.centres[:, None]) / np.where(totals > 0, totals, 1)
-        filtered = self.filters.guess(rows.terms, rows.times) * rows.units[:, None]
-        guesses = np.hstack([filtered, lags, means[:, 2 * n : -1] * scales, scales])
-        drifts = (guesses @ self.weights.coefficients).clip(-2 * LARGEST, 2 * LARGEST)
-
-        doubts = np.column_stack([drifts, np.ptp(filtered, axis=1), lags[:, 0] - drifts])
-        waits = np.maximum((rows.times - self.filters.now) / self.period - 1, 0)
-        staleness = 1 - 0.5 ** (waits / tuning.horizon)
-        hints = Hints(rows.scales, np.abs(doubts), 1 + means[:, -1], staleness)
-        sizing = self.sizes.guess(hints, tuning)
-
-        trust = 1 / (1 + math.exp(tuning.hedge_rate * self.lead))
-        sizes = trust * sizing.sizes + (1 - trust) * rows.scales
-        return Forecast(guesses, drifts, sizing, rows.centres + trust * drifts, sizes)
-
-    def learn(self, rows: Arrivals, forecast: Forecast, y: Floats, tuning: Tuning) -> "Forecaster":
-        own, recent = y - rows.centres, self.sizes.recent(rows.scales)
-        errors = tamed(own - forecast.drifts, forecast.sizing.sizes, tuning)
-        # A clip grows with the recent errors, so that a real jump is soon followed.
-        slack = np.maximum(recent / rows.units, 1)
-        order = np.argsort(rows.times, kind="stable")
-        seen = rows.terms, rows.times, own / rows.units, tuning.innovation_clip * slack
-        reach = tuning.error_clip * np.maximum(recent, forecast.sizing.sizes)
-        tame = own.clip(forecast.drifts - reach, forecast.drifts + reach)
-        return Forecaster(
-            self.period,
-            self.filters.learn(*(each[order] for each in seen)),
-            series_after(
-                self.series,
-                rows.names,
-                rows.times,
-                rows.centres + tame,
-                tuning,
-                tame / rows.scales,
-                errors / self.sizes.usual(rows.scales) - 1,
-            ),
-            self._weights_after(forecast, own, recent, tuning),
-            self.sizes.learn(forecast.sizing, errors, np.abs(own), tuning),
-            self._lead_after(rows, forecast, own, tuning),
-        )
-
-    def _weights_after(
-        self, forecast: Forecast, own: Floats, recent: Floats, tuning: Tuning
-    ) -> Regression:
-        units = np.maximum(recent, np.abs(forecast.guesses).max(axis=1) / tuning.leverage)
-        weights = tuning.huber / np.maximum(np.abs(own - forecast.drifts) / units, tuning.huber)
-        return self.weights.learn(forecast.guesses / units[:, None], own / units, weights)
-
-    def _lead_after(self, rows: Arrivals, forecast: Forecast, own: Floats, tuning: Tuning) -> float:
-        """By the interval score: the width, plus a price for the distance of a miss."""
-        halves = tuning.model_reach * np.array([forecast.sizing.sizes, rows.scales])
-        beyond = np.maximum(np.abs([own - forecast.drifts, own]) - halves, 0)
-        corrected, plain = 2 * halves + 2 / (1 - tuning.model_level) * beyond
-        gains = ((corrected - plain) / halves.sum(axis=0)).clip(
-            -tuning.hedge_clip, tuning.hedge_clip
-        )
-        lead = self.lead * math.exp(-len(own) / tuning.hedge_memory) + float(gains.sum())
-        return min(max(lead, tuning.hedge_leads[0]), tuning.hedge_leads[1])
+    def frozen(self) -> "Forecaster":
+        """Without what only learning needs."""
+        return replace(self, filters=self.filters and self.filters.frozen())
 
 
-def start_series(key: Indices, most: int, tuning: Tuning) -> Series:
-    return Series.start(key, most, 3 * len(tuning.series_rates) + 1)
+def rows_of(stamps: Stamps, answers: Answers, fit: Fit, filters: Filters | None) -> Rows:
+    m = len(answers.centres)
+    drifts = np.empty((m, 0))
+    if filters is not None:
+        drifts = filters.predict(answers.terms, stamps.clocks) * _units(answers, fit)[:, None]
+    return Rows(
+        names=stamps.names,
+        times=stamps.times,
+        clocks=stamps.clocks,
+        centres=answers.centres,
+        scales=answers.scales,
+        typical_scales=np.full(m, fit.typical_scale),
+        drifts=drifts,
+        fits=np.full(m, fit.number),
+    )
 
 
-def series_after(
-    series: Series,
-    names: NDArray[np.bytes_],
-    times: Floats,
-    y: Floats,
-    tuning: Tuning,
-    errors: Floats | float = 0.0,
-    sizes: Floats | float = 0.0,
-) -> Series:
-    n, values = len(tuning.series_rates), np.ones((len(y), series.means.shape[1]))
-    values.T[:n], values.T[2 * n : -1], values.T[-1] = y, errors, sizes
-    rates = np.array([*tuning.series_rates * 3, tuning.series_size_rate])
-    return series.learn(names, times, values, rates)
+def filters_after(
+    filters: Filters, stamps: Stamps, answers: Answers, y: Floats, fit: Fit, tuning: Tuning
+) -> Filters:
+    order = np.argsort(stamps.clocks, kind="stable")
+    errors = (y - answers.centres) / _units(answers, fit)
+    seen = answers.terms[order], stamps.clocks[order], errors[order]
+    return filters.learn(*seen, tuning.innovation_clip)
+
+
+def _units(answers: Answers, fit: Fit) -> Floats:
+    """Of the filters: between a row's scale and the typical one."""
+    return np.sqrt(answers.scales) * np.float64(fit.typical_scale**0.5)

@@ -1,181 +1,121 @@
-"""All that a stream reads of X itself: each row's time, its series, and terms for the filters."""
+"""All that a stream reads of X for itself: each row's time and series."""
 
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from cdconf._tables.containers.frames import columns_of, library_of, names_of
-from cdconf._tables.containers.rows import as_table, count_rows
-from cdconf._tables.encoding.conventions import Conventions
-from cdconf._tables.encoding.features import Features
-from cdconf._tables.encoding.schema import Schema, shown_names
-from cdconf._tables.parsing.dates import DAY
-from cdconf._utils.checks import is_integer, listed, refusal, shown
+from cdconf._stream.series import find_series, given_series, series_names
+from cdconf._stream.sources import Source, find_place, has_dates, levels_of, width_of
+from cdconf._stream.times import TimeReader
+from cdconf._tables.containers.rows import count_rows, take_rows
+from cdconf._tables.encoding.schema import Schema
+from cdconf._utils.hashing import Hashes, hash_matrix
 from cdconf._utils.types import Floats, Indices, Table
 
-MOST_COLUMNS = 300  # of a wider table, or a sparse one, only the time is read
-TIME_DTYPES = {"date": "datetime64[us]", "duration": "timedelta64[us]", "number": None}
+TIME_SEED, ROW_SEED = 1, 2  # hashes that are combined need seeds apart, or equal cells would cancel
+
+
+class Stamps(NamedTuple):
+    """By row."""
+
+    names: Hashes  # of their series
+    times: Floats  # numbers, or seconds since 1970
+    clocks: Floats  # on the local clock
+
+    def take(self, rows: slice | Indices | NDArray[np.bool_]) -> "Stamps":
+        return Stamps._make(each[rows] for each in self)
+
+    def keys(self) -> Hashes:
+        """Of each row's series and time."""
+        return self.names ^ hash_matrix(self.times[:, None], TIME_SEED)
 
 
 @dataclass(frozen=True)
 class StreamReader:
-    """Fixed in `fit`, so that a value means the same for the whole stream."""
+    """Fixed in `fit`, so that a time or a label means the same for the whole stream."""
 
-    conventions: Conventions | None  # None if nothing is read
-    time: int | None  # the column's position in X
-    is_whole: bool  # whether all columns are read
+    time: TimeReader | None  # None if rows are numbered as they come
+    series: list[Source] | None  # as `series_`
+    is_implied: bool = False  # whether the time is an index that the user did not name
+    has_labels: bool = False  # whether X has any, which might name series
+    is_bare: bool = False  # whether X has no columns, so that the model gets its index
 
     @classmethod
-    def of(cls, X: Table, time: object) -> "StreamReader":
-        place = _position(X, time)
-        is_whole = not sparse.issparse(X) and 0 < _width(X) <= MOST_COLUMNS
-        if place is None and not is_whole:
-            return cls(None, None, is_whole)
-        schema, columns = Schema.of(X if is_whole else _column(X, place), allow_nested=True)
-        self = cls(Conventions.learn(schema, columns), place, is_whole)
-        if place is not None and self.kind not in TIME_DTYPES:
-            raise ValueError(
-                f"{_subject(X, place)} must hold dates, numbers or text "
-                f"that reads as dates; its first cell is {shown(_cell(X, place, 0))}, and it is "
-                f"read as {self.kind!r}. Convert it to dates."
-            )
-        return self
+    def of(cls, X: Table, time: Any, series: Any) -> "StreamReader":
+        is_auto = isinstance(series, str) and series == "auto"
+        dated = [level for level in levels_of(X) if has_dates(X, level)]
+        if time is None and not dated:
+            if not (is_auto or series is None or (isinstance(series, list | tuple) and not series)):
+                raise ValueError(
+                    f"series={series!r} needs a time. Name its column, or give X an index of dates."
+                )
+            return cls(None, None if series is None else [])
+        place = dated[0] if time is None else find_place(X, "time", time, "None")
+        reader = TimeReader.of(X, place)
+        times, sources, has_labels = reader.read(X)[0], None, False
+        if is_auto:
+            sources, has_labels = find_series(X, place, times)
+        elif series is not None:
+            sources = given_series(X, series, place, times)
+        return cls(reader, sources, time is None, has_labels, width_of(X) == 0)
 
-    @cached_property
+    @property
     def kind(self) -> str:
-        if self.conventions is None or self.time is None:
-            return "number"
-        return self.conventions.kind_of(self.time if self.is_whole else 0)
+        return "number" if self.time is None else self.time.source.kind
 
-    @cached_property
-    def variable(self) -> int | None:
-        """The time's position among the values."""
-        if self.conventions is None or self.time is None:
-            return None
-        columns = [each.column for each in self.conventions.variables]
-        return columns.index(self.time if self.is_whole else 0)
+    @property
+    def are_dates(self) -> bool:
+        return self.time is not None and self.time.are_dates
 
-    def read(self, X: Table) -> Floats:
-        if self.conventions is None:
-            return np.empty((count_rows(X), 0))
-        columns = self.conventions.schema.read(X if self.is_whole else _column(X, self.time))
-        return self.conventions.values(columns)
+    @property
+    def identifies(self) -> bool:
+        """Whether a row's series and time say which row it is."""
+        return self.time is not None and self.series is not None
 
-    def times(self, X: Table, values: Floats, n_before: int) -> Floats:
-        """Dates count in seconds. Without a column, rows are numbered."""
-        if self.time is None:
-            return np.arange(n_before, n_before + len(values), dtype=np.float64)
-        times = values[:, self.variable]
-        if len(gaps := np.flatnonzero(np.isnan(times))):
-            raise ValueError(
-                f"{_subject(X, self.time)} is missing or unreadable in "
-                f"{len(gaps):,} of the {len(times):,} rows: row {gaps[0]} has "
-                f"{shown(_cell(X, self.time, int(gaps[0])))}. Mend or drop those rows."
-            )
-        return times
+    @property
+    def own_columns(self) -> list[int]:
+        """The positions of the time and the series, among the columns that the model gets."""
+        sources = [*([self.time.source] if self.time else []), *(self.series or [])]
+        return [each.place.position for each in sources if each.place.is_level == self.is_bare]
 
-    def labels(self, values: Floats) -> Floats:
-        """What might tell a row's series. A date's time of day and weekday stand in for it."""
-        if self.conventions is None or (place := self.variable) is None:
-            return values
-        clock = self.conventions.clock_of(place)
-        others = [values[:, :place], values[:, clock + 1 :]]
-        if self.kind == "date":
-            offset = self.conventions.variables[clock].utc_offset
-            days, seconds = np.divmod(values[:, clock : clock + 1] + offset, DAY)
-            others += [seconds, days % 7]
-        return np.hstack(others)
+    def for_model(self, X: Table) -> Table:
+        if not (self.is_bare and width_of(X) == 0):
+            return X
+        columns = {str(level.name): level.column(X).iloc[:, 0] for level in levels_of(X)}
+        return type(X)(columns)
+
+    def read(self, X: Table, after: Stamps | None = None, step: float = 1.0) -> Stamps:
+        """Rows that have no time follow `after`, one `step` apart."""
+        names = series_names(self.series, X)
+        if self.time is None or (
+            self.is_implied and not any(has_dates(X, level) for level in levels_of(X))
+        ):
+            steps = step * np.arange(1.0, len(names) + 1)
+            if after is None:
+                return Stamps(names, steps - 1, steps - 1)
+            return Stamps(names, after.times[0] + steps, after.clocks[0] + steps)
+        return Stamps(names, *self.time.read(X))
 
 
-@dataclass(frozen=True)
-class Terms:
-    """Ranks of numbers, a cosine of each, and dummies: those most related to the response."""
-
-    features: Features | None
-    chosen: Indices  # among `_candidates`
-    means: Floats  # by term
-    shares: Floats  # by term, of the numbers' variance; then of the dummies'
-
-    @classmethod
-    def learn(cls, reader: StreamReader, values: Floats, y: Floats, most: int) -> "Terms":
-        if reader.conventions is None:
-            return cls(None, np.empty(0, np.intp), np.empty(0), np.empty((2, 0)))
-        features = Features.learn(values, reader.conventions, np.arange(len(y)))
-        terms, ranked = _candidates(features, values), features.sources[: features.n_ranked]
-        means, spreads = terms.mean(axis=0), terms.std(axis=0)
-        is_number = np.arange(len(means)) < 2 * len(ranked)
-        # The time's own rank is the same in all later rows.
-        spreads[is_number] *= np.tile(ranked != reader.variable, 2)
-        usable = np.flatnonzero(spreads > 1e-6)
-        relations = np.abs((y - y.mean()) @ (terms - means))[usable] / spreads[usable]
-        chosen = usable[np.argsort(-relations, kind="stable")[:most]]
-        groups = np.array([is_number[chosen], ~is_number[chosen]])
-        shares = groups / np.maximum(groups @ spreads[chosen] ** 2, 1)[:, None]
-        return cls(features, chosen, means[chosen], shares)
-
-    def __call__(self, values: Floats) -> Floats:
-        if self.features is None or len(self.chosen) == 0:
-            return np.empty((len(values), 0))
-        return _candidates(self.features, values)[:, self.chosen] - self.means
+def row_hashes(X: Table) -> Hashes:
+    if sparse.issparse(X):
+        return hash_matrix((X @ np.sqrt(np.arange(2.0, X.shape[1] + 2)))[:, None], ROW_SEED)
+    columns = Schema.of(X, allow_nested=True)[1]
+    return hash_matrix(np.column_stack([each.keys() for each in columns]), ROW_SEED)
 
 
-def read_times(time: Any, n_rows: int) -> NDArray[Any]:
-    """One column of times on its own."""
-    column = as_table(time if library_of(time) or isinstance(time, list) else np.asarray(time))
-    if column.shape != (n_rows,):
-        raise ValueError(
-            f"time must have one value for each of the {n_rows} rows; got shape {column.shape}."
-        )
-    reader = StreamReader.of(column, 0)
-    return as_times(reader.times(column, reader.read(column), 0), reader.kind)
+def without_copies(X: Table, stamps: Stamps) -> tuple[Indices, Indices]:
+    """Of rows that are equal in series, time and X, the last stays.
 
-
-def as_times(times: Floats, kind: str) -> NDArray[Any]:
-    """As a user is shown them. Dates with a zone are in UTC."""
-    dtype = TIME_DTYPES[kind]
-    return times if dtype is None else np.round(times * 1e6).astype(np.int64).astype(dtype)
-
-
-def _candidates(features: Features, values: Floats) -> Floats:
-    dense, n = features.encode(values).dense.astype(np.float64), features.n_ranked
-    ranks = dense[:, n : 2 * n]  # of variance 1, so within the root of 3
-    return np.hstack([ranks, 2**0.5 * np.cos(np.pi / 3**0.5 * ranks), dense[:, 2 * n :]])
-
-
-def _width(X: Table) -> int:
-    return int(X.shape[1]) if len(X.shape) == 2 else 1
-
-
-def _position(X: Table, time: Any) -> int | None:
-    """A name comes before a position, where a frame's names are numbers."""
-    if time is None:
-        return None
-    names, width = names_of(X) or [], _width(X)
-    if isinstance(time, str | tuple) or is_integer(time):
-        if names.count(time) == 1:
-            return names.index(time)
-        if is_integer(time) and -width <= time < width:
-            return int(time) % width
-    named = f"the name of one column of X, which has {listed(shown_names(X))}, or " if names else ""
-    raise refusal("time", f"None, or {named}a column's position from 0 to {width - 1}", time)
-
-
-def _column(X: Table, place: int | None) -> Table:
-    assert place is not None
-    library = library_of(X)
-    if library is None:
-        return X[:, [place]]
-    return X.select([place]) if library == "pyarrow" else columns_of(X)[place].to_frame()
-
-
-def _subject(X: Table, place: int) -> str:
-    return "The time" if len(X.shape) == 1 else f"The time, column {shown_names(X)[place]} of X,"
-
-
-def _cell(X: Table, place: int, row: int) -> Any:
-    column = X if len(X.shape) == 1 else _column(X, place)
-    return np.asarray(column.toarray() if sparse.issparse(X) else column).ravel().item(row)
+    Returns the rows that stay, and those of them that still share their series and time.
+    """
+    keys, every = stamps.keys(), np.arange(count_rows(X))
+    _, codes, counts = np.unique(keys, return_inverse=True, return_counts=True)
+    if len(shared := np.flatnonzero(counts[codes] > 1)[::-1]) == 0:
+        return every, shared
+    kept = shared[np.unique(keys[shared] ^ row_hashes(take_rows(X, shared)), True)[1]]
+    still = kept[np.bincount(codes[kept])[codes[kept]] > 1]
+    return np.setdiff1d(every, np.setdiff1d(shared, kept)), np.sort(still)

@@ -1,111 +1,158 @@
-"""Running means within each series: a shop of a panel, or a weekday of a single series."""
+"""Finds the columns that name a row's series, without looking at any response."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import combinations, islice
+from math import prod
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from scipy import sparse
 
-from cdconf._utils.types import Floats, Indices
+from cdconf._stream.ledger import POOL
+from cdconf._stream.sources import Place, Source, columns_in, find_place, levels_of
+from cdconf._tables.containers.rows import count_rows
+from cdconf._tables.encoding.conventions import comparable
+from cdconf._utils.hashing import Hashes, hash_matrix
+from cdconf._utils.types import Floats, Indices, Table
 
-MOST_KEY_COLUMNS = 3
-LEAST_GAIN = 0.05  # in the error of a series' last response, for a column to join the key
-
-
-def choose_key(labels: Floats, times: Floats, y: Floats) -> Indices:
-    """The columns within whose values a response is most like the one before, chosen greedily."""
-    codes = [np.unique(column, return_inverse=True)[1] for column in labels.T]
-    key, chosen = np.zeros(len(y), np.intp), list[int]()
-    least = _lag_error(key, times, y)
-    while codes and len(chosen) < MOST_KEY_COLUMNS:
-        errors = [_lag_error(key * len(y) + each, times, y) for each in codes]
-        best = int(np.argmin(errors))
-        if errors[best] >= (1 - LEAST_GAIN) * least:
-            break
-        least, chosen = errors[best], [*chosen, best]
-        key = np.unique(key * len(y) + codes[best], return_inverse=True)[1]
-    return np.array(chosen, np.intp)
+FEW_REPEATS = 0.05  # of the rows
+MOST_KEY_COLUMNS, MOST_TRIES = 4, 400  # combinations of each size
+MOST_COLUMNS, MOST_ROWS = 3000, 50_000  # that "auto" looks at; the rows are the latest periods'
 
 
-def _lag_error(key: Indices, times: Floats, y: Floats) -> float:
-    """From the series' mean at its time before, or if it is new, as from a random response."""
-    order = np.lexsort((times, key))
-    key, times, y = key[order], times[order], y[order]
-    cells = np.cumsum(_changes(key) | _changes(times)) - 1
-    before = (np.bincount(cells, y) / np.bincount(cells))[cells - 1]
-    has_one = cells > np.maximum.accumulate(cells * _changes(key))
-    errors = np.where(has_one, np.abs(y - before), 2**0.5 * np.abs(y - y.mean()))
-    return float(errors[times >= np.median(times)].mean())
+def series_names(sources: Sequence[Source] | None, X: Table) -> Hashes:
+    if not sources:
+        return np.full(count_rows(X), POOL, np.uint64)
+    labels = np.column_stack([each.labels(each.read(X)) for each in sources])
+    return names_of_labels(labels)
 
 
-@dataclass(frozen=True)
-class Series:
-    """Each mean starts at 0, and moves once for each time at which its series is seen."""
+def names_of_labels(labels: Floats) -> Hashes:
+    return hash_matrix(labels, 0) | np.uint64(1)  # never that of the pool
 
-    key: Indices  # the columns of the labels that name a series
-    most: int  # series; those that were seen longest ago are forgotten
-    names: NDArray[np.bytes_]  # (s,), sorted
-    times: Floats  # (s,): when each was last seen
-    means: Floats  # (s, c)
 
-    @classmethod
-    def start(cls, key: Indices, most: int, n_means: int) -> "Series":
-        names = np.empty(0, f"S{8 * (len(key) + 1)}")
-        return cls(key, most, names, np.empty(0), np.empty((0, n_means)))
-
-    def names_of(self, labels: Floats) -> NDArray[np.bytes_]:
-        """The bytes of a row's labels, with one spelling of zero and of a gap."""
-        cells = np.ones((len(labels), len(self.key) + 1), "<f8")
-        cells[:, :-1] = np.fmin(labels[:, self.key], np.inf) + 0.0
-        return cells.view(self.names.dtype)[:, 0]
-
-    def look(self, names: NDArray[np.bytes_]) -> Floats:
-        places, is_known = self._find(names)
-        means = np.zeros((len(names), self.means.shape[1]))
-        means[is_known] = self.means[places[is_known]]
-        return means
-
-    def learn(
-        self, names: NDArray[np.bytes_], times: Floats, values: Floats, rates: Floats
-    ) -> "Series":
-        """`values` and `rates` have a column for each mean. Rows that come too late are dropped."""
-        places, is_known = self._find(names)
-        if not is_known.all():
-            return self._with(np.unique(names[~is_known])).learn(names, times, values, rates)
-        rows = np.lexsort((times, places))
-        rows = rows[times[rows] >= self.times[places[rows]]]
-        if len(rows) == 0:
-            return self
-        # A cell is one series at one time.
-        cells = np.flatnonzero(_changes(places[rows]) | _changes(times[rows]))
-        counts = np.append(cells[1:], len(rows)) - cells
-        cell_means = np.add.reduceat(values[rows], cells) / counts[:, None]
-        places, times = places[rows[cells]], times[rows[cells]]
-        firsts = np.flatnonzero(_changes(places))
-        stops = np.append(firsts[1:], len(cells))
-        ages = np.repeat(stops, stops - firsts) - 1 - np.arange(len(cells))
-        seen, means, last = places[firsts], self.means.copy(), self.times.copy()
-        means[seen] *= (1 - rates) ** (stops - firsts)[:, None]
-        means[seen] += np.add.reduceat(rates * (1 - rates) ** ages[:, None] * cell_means, firsts)
-        last[seen] = times[stops - 1]
-        kept: Any = slice(None)
-        if len(last) > self.most:
-            kept = np.sort(np.argsort(last, kind="stable")[-self.most :])
-        return replace(self, names=self.names[kept], times=last[kept], means=means[kept])
-
-    def _find(self, names: NDArray[np.bytes_]) -> tuple[Indices, NDArray[np.bool_]]:
-        places = self.names.searchsorted(names)
-        return places, self.names.searchsorted(names, "right") > places
-
-    def _with(self, names: NDArray[np.bytes_]) -> "Series":
-        places = self.names.searchsorted(names)
-        return replace(
-            self,
-            names=np.insert(self.names, places, names),
-            times=np.insert(self.times, places, -np.inf),
-            means=np.insert(self.means, places, 0, axis=0),
+def given_series(X: Table, given: Any, time: Place, times: Floats) -> list[Source]:
+    several = isinstance(given, list | np.ndarray) or (
+        hasattr(given, "tolist") and np.ndim(given) > 0
+    )
+    several |= isinstance(given, tuple) and given not in [each.name for each in columns_in(X)]
+    others = "'auto', None, or for each of its columns"
+    places = [find_place(X, "series", each, others) for each in (given if several else [given])]
+    if time in places:
+        raise ValueError(f"series cannot hold {time}, which is the time.")
+    periods = _codes(times)
+    found = [_candidate(X, place, periods) for place in dict.fromkeys(places)]
+    key = _joined([periods, *(codes for _, codes in found)])
+    if _repeats(key) > max(FEW_REPEATS * len(times), 1):
+        first, second = np.flatnonzero(key == np.bincount(key).argmax())[:2]
+        raise ValueError(
+            f"With series={given!r}, {_repeats(key):,} rows have the series and the time of "
+            f"another, such as rows {first} and {second}. Add the columns that tell them apart, or "
+            "drop the copies. If rows such as sales come many to a time, pass series=None."
         )
+    return [source for source, _ in found]
 
 
-def _changes(values: NDArray[Any]) -> NDArray[np.bool_]:
-    return np.concatenate([[True], values[1:] != values[:-1]])
+def find_series(X: Table, time: Place, times: Floats) -> tuple[list[Source] | None, bool]:
+    """The fewest columns that, with the time, tell the rows apart. Also whether X has labels."""
+    periods = _codes(times)
+    candidates = list(_candidates(X, time, periods))
+    has_labels = any(source.kind != "number" for source, _ in candidates)
+    if _repeats(periods) <= max(FEW_REPEATS * len(periods), len(periods) > 4):
+        return [], has_labels
+    sizes = np.bincount(periods)
+    first = min(int(np.cumsum(sizes).searchsorted(len(periods) - MOST_ROWS)), len(sizes) - 2)
+    rows = np.flatnonzero(periods >= first)
+    periods, widest = periods[rows], np.median(sizes[max(first, 0) :]) * (1 - FEW_REPEATS)
+    candidates = [(source, _codes(codes[rows])) for source, codes in candidates if codes.any()]
+    candidates.sort(key=lambda each: each[0].kind == "number")
+    if not candidates or not _are_apart(periods, _joined([codes for _, codes in candidates])):
+        return None, has_labels
+    counts = [int(codes.max()) + 1 for _, codes in candidates]
+    for size in range(1, MOST_KEY_COLUMNS + 1):
+        every = islice(combinations(range(len(candidates)), size), 100 * MOST_TRIES)
+        large_enough = (each for each in every if prod(counts[i] for i in each) >= widest)
+        found = []
+        for chosen in islice(large_enough, MOST_COLUMNS if size == 1 else MOST_TRIES):
+            key = _joined([candidates[i][1] for i in chosen])
+            if _are_apart(periods, key) and _recur(periods, key):
+                found.append((_repeats(_joined([periods, key])), int(key.max()), chosen))
+        if found:
+            sources = [candidates[i][0] for i in min(found)[2]]
+            return sorted(
+                sources, key=lambda each: (not each.place.is_level, each.place.position)
+            ), has_labels
+    return None, has_labels
+
+
+def _candidates(X: Table, time: Place, periods: Indices) -> Iterator[tuple[Source, Indices]]:
+    """The columns of labels or whole numbers, with a code for each row."""
+    if sparse.issparse(X):
+        return
+    for place in [*levels_of(X), *columns_in(X)[:MOST_COLUMNS]]:
+        if place == time or (isinstance(X, np.ndarray) and _has_fractions(place.column(X))):
+            continue
+        source, codes = _candidate(X, place, periods)
+        if source.kind in ("category", "ordered") or (
+            source.kind == "number"
+            and not _has_fractions(source.conventions.values([source.read(X)])[:, 0])
+        ):
+            yield source, codes
+
+
+def _candidate(X: Table, place: Place, periods: Indices) -> tuple[Source, Indices]:
+    """Spellings such as "a" and "A" are two series only if they come at the same times."""
+    loose = Source.of(X, place)
+    exact, readings = replace(loose, is_exact=True), loose.read(X)
+    codes = [
+        _codes(
+            comparable(each.labels(readings))
+            if readings.table.shape[1] > 1
+            else each.labels(readings)
+        )
+        for each in (loose, exact)
+    ]
+    if codes[1].max() > codes[0].max():
+        fewer, more = (_joined([periods, each]).max() for each in codes)
+        if more > fewer + 1:
+            return exact, codes[1]
+    return loose, codes[0]
+
+
+def _has_fractions(values: Any) -> bool:
+    return values.dtype.kind == "f" and bool((np.nan_to_num(values) % 1).any())
+
+
+def _codes(values: Any) -> Indices:
+    return np.unique(values, return_inverse=True)[1]
+
+
+def _joined(columns: Sequence[Indices]) -> Indices:
+    """A code for each combination of codes."""
+    key = columns[0]
+    for codes in columns[1:]:
+        key = _codes(key * (codes.max() + 1) + codes)
+    return key
+
+
+def _repeats(codes: Indices) -> int:
+    return len(codes) - int(np.count_nonzero(np.bincount(codes)))
+
+
+def _are_apart(periods: Indices, key: Indices) -> bool:
+    return _repeats(_joined([periods, key])) <= max(FEW_REPEATS * len(key), len(key) > 8)
+
+
+def _recur(periods: Indices, key: Indices) -> bool:
+    """An ID or an amount tells rows apart too, but no better than it would by chance.
+
+    One period cannot show the difference.
+    """
+    sizes, counts, n = np.bincount(periods), np.bincount(key), len(key)
+    if (n_periods := np.count_nonzero(sizes)) == 1:
+        return True
+    by_chance = sizes @ (sizes - 1) / 2 * (counts @ (counts - 1)) / (n * (n - 1))  # pairs
+    cells = np.bincount(_joined([periods, key]))
+    is_full = len(cells) > 0.6 * len(counts) * n_periods
+    return bool(is_full or (by_chance >= 5 and cells @ (cells - 1) / 2 < by_chance / 4))

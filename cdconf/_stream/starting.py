@@ -1,84 +1,91 @@
-"""A stream's first state. The latest training rows are replayed, as if they had come later."""
+"""A stream's first state. An older fit of the model answers for the latest training rows."""
 
-import math
 from contextlib import suppress
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
-from cdconf._stream.base import excusing_time, quietly
-from cdconf._stream.forecaster import Forecaster, series_after, start_series
-from cdconf._stream.series import choose_key
-from cdconf._stream.state import Generation, Setup, State, rows_to_wait
+from cdconf._stream.clock import Clock, latest_period
+from cdconf._stream.forecaster import filters_after, rows_of
+from cdconf._stream.ledger import Ledger, Rows
+from cdconf._stream.memory import Memory
+from cdconf._stream.model import Fit
+from cdconf._stream.reading import Stamps
+from cdconf._stream.state import Setup, State, floor_of
 from cdconf._stream.tracking import Tracker
 from cdconf._stream.window import Window
 from cdconf._tables.containers.rows import take_rows
-from cdconf._tables.parsing.dates import DAY
-from cdconf._utils.types import Floats, Table
+from cdconf._utils.types import Floats, Indices, Table
+from cdconf._utils.warn import collected
 
 FEWEST_KEPT = 5000  # rows for relearning, and series; more if `fit` had more rows
-MOST_ROWS_FOR_KEY = 50_000
 REPLAYED_SHARE = 0.25
 ENOUGH_ROWS, ENOUGH_PERIODS = 2000, 20  # a replay that has both needs no more
-HALF_LIVES, N_HALF_LIVES = (1.5, 100), 3  # in periods, from the shortest to the longest
-LONGEST_SHARE = 0.1  # of the training span, if that is longer
 
 
-def period_of(times: Floats, kind: str) -> float:
-    gaps = np.diff(np.unique(times))
-    return float(np.median(gaps)) if len(gaps) else 1.0 if kind == "number" else DAY
-
-
-def half_lives_for(times: Floats, kind: str) -> Floats:
-    period, span = period_of(times, kind), 2 * np.ptp(np.quantile(times, [0.25, 0.75]))
-    longest = max(HALF_LIVES[1] * period, LONGEST_SHARE * span)
-    return np.geomspace(HALF_LIVES[0] * period, longest, N_HALF_LIVES)
-
-
-def first_state(
-    setup: Setup, side: str, X: Table, y: Floats, times: Floats, labels: Floats
-) -> State:
-    """Rows are in order of time, and become the state's own."""
-    tuning, n, most = setup.tuning, len(y), max(len(y), FEWEST_KEPT)
-    with excusing_time(X, setup.reader.time):
-        fit, latest = Generation.learn(setup, X, y), slice(-MOST_ROWS_FOR_KEY, None)
-    series = start_series(choose_key(labels[latest], times[latest], y[latest]), most, tuning)
-    names, period = series.names_of(labels), period_of(times, setup.reader.kind)
-
-    def knowing(fit: Generation, stop: int) -> Forecaster:
-        known = series_after(series, names[:stop], times[:stop], y[:stop], tuning)
-        filters = fit.filters(setup, float(times[stop - 1]))
-        return Forecaster.start(period, filters, known, fit.base.typical, tuning)
-
-    floor = 0.0 if y.min() >= 0 else -math.inf
-    tracker = Tracker.start(side, (1 - setup.levels).tolist(), floor, tuning)
-    starts, rows = _replayed_starts(times), None
-    # The model may refuse fewer rows, or a label that only later rows have. Then none is replayed.
-    with suppress(ValueError, RuntimeError), quietly():
-        if starts:
-            cut = starts[0]
-            older = Generation.learn(setup, take_rows(X, slice(cut)), y[:cut])
-            rows = older.rows(setup, series, take_rows(X, slice(cut, None)), cut)
-    if rows is None:
-        forecaster = knowing(fit, n)
+def first_state(setup: Setup, X: Table, y: Floats, stamps: Stamps, model: Any = None) -> State:
+    """Rows are in order of time, and become the state's own. `model` may be fitted already."""
+    clock = Clock.learn(stamps.clocks, setup.reader.are_dates)
+    periods = clock.periods(stamps.clocks)
+    n = np.count_nonzero(periods <= latest_period(periods, np.empty(0, np.intp)))
+    past = take_rows(X, slice(n)) if n < len(y) else X, y[:n]
+    if model is None:
+        fit = setup.learn(*past, stamps.clocks[:n], clock, 2)
     else:
-        forecaster = knowing(older, cut)
-        for start, stop in pairwise([*starts, n]):
-            some = rows.take(slice(start - cut, stop - cut))
-            forecast = forecaster.forecast(some, tuning)
-            intervals = tracker.intervals(forecast.centres, forecast.sizes)
-            tracker = tracker.learn(intervals, intervals, y[start:stop], tuning)
-            forecaster = forecaster.learn(some, forecast, y[start:stop], tuning)
-        forecaster = forecaster.restarted(fit.filters(setup, float(times[-1])), tuning)
-    window = None if setup.relearn is None else Window(most, (X,), (y,))
-    return State(setup, fit, forecaster, tracker.settled(), window, n, n + rows_to_wait(setup, n))
+        fit = setup.with_terms(Fit.of(model, *past, 2, setup.tuning), *past)
+    filters = setup.filters(fit, stamps.clocks[:n])
+    rows = unanswered(
+        stamps.take(np.arange(len(y))), 0 if filters is None else len(filters.half_lives)
+    )
+    # The model may refuse fewer rows, or a label that only later rows have. Then none is replayed.
+    with suppress(Exception), collected():
+        if starts := _replayed_starts(periods[:n], setup.horizon):
+            replayed = _replay(setup, *past, stamps, clock, starts)
+            for column, answered in zip(rows, replayed, strict=True):
+                column[starts[0] : n] = answered
+    most = max(len(y), FEWEST_KEPT)
+    leads = range(1, setup.horizon + 1)
+    return State(
+        setup=setup,
+        fit=fit,
+        filters=filters,
+        memory=Memory.of(Ledger(rows, y), setup.reader, most),
+        trackers=tuple(Tracker.start(lead, setup.tails, setup.tuning) for lead in leads),
+        floor=floor_of(y),
+        earlier=(),
+        window=None if setup.relearn is None else Window.of(most, X, y, stamps),
+        due=setup.rows_to_wait(len(y)),
+    )
 
 
-def _replayed_starts(times: Floats) -> list[int]:
+def unanswered(stamps: Stamps, n_filters: int) -> Rows:
+    """Rows of which the model has said nothing."""
+    n = len(stamps.times)
+    centres, scales, typical_scales = np.full((3, n), np.nan)
+    drifts = np.full((n, n_filters), np.nan)
+    return Rows(*stamps, centres, scales, typical_scales, drifts, np.zeros(n, np.intp))
+
+
+def _replay(
+    setup: Setup, X: Table, y: Floats, stamps: Stamps, clock: Clock, starts: list[int]
+) -> Rows:
+    cut = starts[0]
+    older = setup.learn(take_rows(X, slice(cut)), y[:cut], stamps.clocks[:cut], clock, 1)
+    answers = older.answers(take_rows(X, slice(cut, None)), None, setup.tuning)
+    filters, parts = setup.filters(older, stamps.clocks[:cut]), []
+    for start, stop in pairwise([*starts, len(y)]):
+        own = stamps.take(slice(start, stop)), answers.take(slice(start - cut, stop - cut))
+        parts.append(rows_of(*own, older, filters))
+        filters = filters and filters_after(filters, *own, y[start:stop], older, setup.tuning)
+    return Rows._make(map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _replayed_starts(periods: Indices, horizon: int) -> list[int]:
     """The first row of each period to replay. At least half of the rows come before them."""
-    n, starts = len(times), np.flatnonzero(np.diff(times)) + 1
+    n, starts = len(periods), np.flatnonzero(np.diff(periods)) + 1
     if len(starts := starts[starts >= n / 2]) == 0:
         return []
-    enough = min(n - ENOUGH_ROWS, starts[-ENOUGH_PERIODS:][0])
+    enough = min(n - ENOUGH_ROWS, starts[-max(ENOUGH_PERIODS, 2 * horizon) :][0])
     first = np.searchsorted(starts, max((1 - REPLAYED_SHARE) * n, enough), "right") - 1
     return list(starts[max(first, 0) :].tolist())

@@ -3,22 +3,24 @@
 With S the misses so far less those allowed, a row gets at least its untracked half-width times
 exp(step S). While step S > ln R, no row that is predicted can be missed. So S passes ln(R) / step
 by at most the rows that were waiting. That holds for any steps and any untracked half-widths, and
-raising S or widening an interval only helps.
+raising S or widening an interval only helps. Each lead has a tracker of its own.
 """
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
 
 from cdconf._stream.tuning import Tuning
-from cdconf._utils.types import Floats
+from cdconf._utils.types import Floats, Indices
 
 FARTHEST = 1e150  # a half-width that holds any response, and is finite
 MOST_EXPONENT = 700  # at which the least size reaches that far
+LEAST_REACH = 0.02  # sizes, since nothing can be multiplied up from 0
+EXACT = 1e-3  # sizes from the centre, within which a response was foretold exactly
 # By side, for each count that it keeps: whether a response below, or above, is a miss.
 COUNTED = {
     "both": np.array([[True, True]]),
@@ -28,78 +30,105 @@ COUNTED = {
 }
 
 
-@dataclass(frozen=True)
-class Tracker:
-    """Arrays have a row for each count of the side, and a column for each level."""
+class Forecast(NamedTuple):
+    """By row."""
+
+    centres: Floats
+    sizes: Floats
+    reaches: Floats  # then as `Tails.allowed`: the untracked half-widths, in sizes
+    leads: Indices
+
+
+class Tails(NamedTuple):
+    """What may be missed."""
 
     side: str
-    allowed: Floats  # the share of rows that may be missed
-    reaches: Floats  # in sizes: the part of a half-width that is multiplied
-    shifts: Floats  # what is added to it: below 0 for a lone end near the centre, or else 0
+    allowed: Floats  # the share of rows, by count of the side and then by level
+
+    @classmethod
+    def of(cls, side: str, misses: Sequence[float] | Floats) -> "Tails":
+        n_counts = len(COUNTED[side])
+        return cls(side, np.tile(misses, (n_counts, 1)) / n_counts)
+
+    @property
+    def counted(self) -> NDArray[np.bool_]:
+        return COUNTED[self.side]
+
+    def missed(self, intervals: Floats, y: Floats) -> NDArray[np.bool_]:
+        """Of shape (m, counts, levels). Under "upper", a miss below the floor is not counted."""
+        below, above = self.counted.T[:, :, None]
+        y = y[:, None, None]
+        return np.asarray((below & (y < intervals[:, :1])) | (above & (y > intervals[:, 1:])))
+
+    def intervals(self, forecast: Forecast, exponents: Floats, floor: float) -> Floats:
+        """Of shape (m, 2, levels). Each holds those of the lower levels.
+
+        `exponents` are by lead, and longer leads take the last. A lone end may lie near the centre
+        or beyond it, so one size of its reach is multiplied, and the rest is added.
+        """
+        ends = np.asarray(self.counted.any(axis=0))
+        multiplied = np.maximum(forecast.reaches, LEAST_REACH if ends.all() else 1)
+        added = 0 if ends.all() else forecast.reaches - multiplied
+        factors = np.exp(np.minimum(exponents, MOST_EXPONENT))
+        order = np.argsort(-self.allowed[0], kind="stable")
+        with np.errstate(over="ignore"):
+            reaches = multiplied * factors[forecast.leads.clip(max=len(factors)) - 1] + added
+            reaches[:, :, order] = np.maximum.accumulate(reaches[:, :, order], axis=2)
+            halves = np.minimum(forecast.sizes[:, None, None] * reaches, FARTHEST)
+        halves = np.where(ends[:, None], halves, np.inf) * [[-1], [1]]
+        return np.asarray(np.maximum(forecast.centres[:, None, None] + halves, floor))
+
+
+@dataclass(frozen=True)
+class Tracker:
+    """Of one lead. Arrays are as `Tails.allowed`."""
+
+    lead: int
     excess: Floats  # S
     steps: Floats
     lags: Floats  # recent misses of late intervals that today's would have covered
     batch: float  # the usual rows of an update
-    floor: float  # 0 until a response is negative, and then minus infinity
 
     @classmethod
-    def start(cls, side: str, misses: Sequence[float], floor: float, tuning: Tuning) -> "Tracker":
-        counted = COUNTED[side]
-        allowed = np.tile(misses, (len(counted), 1)) / len(counted)
-        tails = np.append(allowed / counted[0].sum(), (1 - tuning.model_level) / 2)
-        quantiles = -special.stdtrit(tuning.freedom, tails)
-        # At the model's own level, an interval starts as the model's.
-        wanted = (tuning.model_reach * quantiles[:-1] / quantiles[-1]).reshape(allowed.shape)
-        reaches = wanted if counted.any(axis=0).all() else np.maximum(wanted, 1)
-        zeros, steps = np.zeros(allowed.shape), _ideal_steps(allowed, 1, tuning)
-        return cls(side, allowed, reaches, wanted - reaches, zeros, steps, zeros, 1.0, floor)
+    def start(cls, lead: int, tails: Tails, tuning: Tuning) -> "Tracker":
+        zeros = np.zeros(tails.allowed.shape)
+        return cls(lead, zeros, _ideal_steps(tails.allowed, lead, tuning), zeros, 1.0)
 
-    def settled(self) -> "Tracker":
-        """With the same intervals and no excess: where the promise starts."""
-        reaches = self.reaches * np.exp(np.minimum(self.steps * self.excess, 2))
-        return replace(self, reaches=reaches, excess=np.zeros(self.excess.shape))
+    @property
+    def exponents(self) -> Floats:
+        return self.steps * self.excess
 
-    def intervals(self, centres: Floats, sizes: Floats) -> Floats:
-        """Of shape (m, 2, levels). Each holds those of the lower levels."""
-        factors = np.exp(np.minimum(self.steps * self.excess, MOST_EXPONENT))
-        order = np.argsort(-self.allowed[0], kind="stable")
-        with np.errstate(over="ignore"):
-            reaches = self.reaches * factors + self.shifts
-            reaches[:, order] = np.maximum.accumulate(reaches[:, order], axis=1)
-            halves = np.minimum(sizes[:, None, None] * reaches, FARTHEST)
-        halves = np.where(np.reshape(COUNTED[self.side].any(axis=0), (2, 1)), halves, np.inf)
-        return np.asarray(np.maximum(centres[:, None, None] + halves * [[-1], [1]], self.floor))
+    def learn(
+        self,
+        tails: Tails,
+        given: Floats,
+        current: Floats,
+        distances: Floats,
+        y: Floats,
+        tuning: Tuning,
+    ) -> "Tracker":
+        """Misses count against the `given` intervals. `current` are today's for those rows.
 
-    def learn(self, given: Floats, current: Floats, y: Floats, tuning: Tuning) -> "Tracker":
-        """Misses count against the `given` intervals. `current` are today's for those rows."""
-        missed, m = self._missed(given, y), len(y)
-        excess = self.excess + missed.sum(axis=0) - self.allowed * m
+        `distances` are those of y from its centres, in sizes. A response that was foretold exactly
+        earns no miss, or a flat stretch would narrow the intervals for long after.
+        """
+        missed, m = tails.missed(given, y), len(y)
+        earned = tails.allowed * np.count_nonzero(distances > EXACT)
+        excess = self.excess + missed.sum(axis=0) - earned
         batch = max(m, self.batch + tuning.batch_rate * (m - self.batch))
         # Late misses keep coming after the intervals have been mended, and must not wind them up.
         lags = self.lags * math.exp(-m / batch / tuning.lag_memory)
         if given is not current:
-            lags += (missed & ~self._missed(current, y)).sum(axis=0)
-        ideal = _ideal_steps(self.allowed, batch, tuning)
+            lags += (missed & ~tails.missed(current, y)).sum(axis=0)
+        ideal = _ideal_steps(tails.allowed, batch * self.lead, tuning)
         ideal = np.minimum(ideal, tuning.most_step / np.maximum(lags, 1))
         # An excess that built up under a small step would explode under a large one.
         calm = tuning.calm_exponent / np.maximum(np.abs(excess), 1)
         steps = np.minimum(ideal, np.maximum(self.steps, calm))
-        return replace(
-            self,
-            excess=np.maximum(excess, tuning.least_exponent / steps),
-            steps=steps,
-            lags=lags,
-            batch=float(batch),
-            floor=self.floor if y.min() >= 0 else -math.inf,
-        )
-
-    def _missed(self, intervals: Floats, y: Floats) -> NDArray[np.bool_]:
-        """Of shape (m, counts, levels). Under "upper", a miss below the floor is not counted."""
-        below, above = COUNTED[self.side].T[:, :, None]
-        y = y[:, None, None]
-        return np.asarray((below & (y < intervals[:, :1])) | (above & (y > intervals[:, 1:])))
+        excess = np.maximum(excess, tuning.least_exponent / steps)
+        return Tracker(self.lead, excess, steps, lags, float(batch))
 
 
-def _ideal_steps(allowed: Floats, batch: float, tuning: Tuning) -> Floats:
-    deviations = np.sqrt(batch * allowed * (1 - allowed))
-    return np.minimum(tuning.step / deviations, tuning.most_step / batch)
+def _ideal_steps(allowed: Floats, waiting: float, tuning: Tuning) -> Floats:
+    deviations = np.sqrt(waiting * allowed * (1 - allowed))
+    return np.minimum(tuning.step / deviations, tuning.most_step / waiting)

@@ -1,6 +1,7 @@
 """What `ConformalTabular` says of suspect training columns, and of unfamiliar test rows."""
 
 import pickle
+import re
 import warnings
 
 import numpy as np
@@ -9,7 +10,7 @@ import pytest
 from typed_tables import as_dates, houses
 
 from cdconf import ConformalLasso, ConformalTabular, UnfamiliarRowsWarning
-from cdconf._tables.checks.familiarity import time_moving_on
+from cdconf._tables.checks.familiarity import beyond_drift
 
 pytestmark = pytest.mark.usefixtures("hasty")
 X, y = houses(500)
@@ -77,12 +78,14 @@ def test_new_ids_and_new_groups_are_expected():
         grouped.predict(table[200:])
 
 
-def test_while_time_moves_on_later_dates_are_no_cause(model):
+def test_a_stream_takes_later_dates_and_its_own_columns_for_no_cause(model):
     later = X[-40:].assign(sold="2045-01-01", age=2000)
-    with time_moving_on([2]), warnings.catch_warnings(action="error"):
+    with pytest.warns(UnfamiliarRowsWarning, match="'sold'") as caught:
         model.predict(later)
-        with pytest.raises(UnfamiliarRowsWarning, match="'area'"):
-            model.predict(later.assign(area=-999))
+    assert beyond_drift(caught[0].message, [2]) is None
+    with pytest.warns(UnfamiliarRowsWarning) as caught:
+        model.predict(later.assign(area=-999))
+    assert re.findall("Column '(.*?)'", str(beyond_drift(caught[0].message, [2]))) == ["area"]
 
 
 WORDS = np.random.default_rng(0).choice(["roof", "garden", "near", "school", "quiet", "old"], 4000)
@@ -216,3 +219,13 @@ def test_a_skewed_column_in_a_near_unit_is_named(factor):
     model = ConformalTabular().fit(sizes[:500], rng.normal(size=500))
     with pytest.warns(UnfamiliarRowsWarning, match="Check its unit"):
         model.predict(sizes[500:] * factor)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("seed", range(3))
+def test_numbered_shops_that_differ_are_no_unread_figures(seed):
+    rng = np.random.default_rng(seed)
+    shops = np.arange(1200) % 20
+    table = pd.DataFrame({"shop": [f"shop {each}" for each in shops]})
+    model = ConformalTabular().fit(table, 100 * rng.random(20)[shops] + rng.normal(size=1200))
+    assert model.columns_["kind"] == ["category"]

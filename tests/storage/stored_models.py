@@ -24,7 +24,10 @@ def every_kind():
             cdconf.ConformalTabular().fit(table, y),
             cdconf.ConformalTabular(pilot=0.5).fit(table, y),
             cdconf.ConformalTabular(DummyRegressor(), pilot=0.5).fit(X, y),
-            cdconf.ConformalStream(time="day").fit(table, y),
+            cdconf.ConformalStream(time="day", horizon=2)
+            .fit(table[:58], y[:58])
+            .update(table[58:], y[58:]),
+            cdconf.ConformalStream(time=0).fit(np.indices((20, 3)).reshape(2, -1).T, y),
         ]
 
 

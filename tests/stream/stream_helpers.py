@@ -49,3 +49,43 @@ def coverage(intervals, y):
 
 def reloaded(stream):
     return pickle.loads(pickle.dumps(stream))
+
+
+NORMAL_WIDTH = 3.29  # of a 90% interval, in deviations
+
+
+def walks(n_periods, n_series, seed=0, step=2.0):
+    """By period, then series."""
+    rng = np.random.default_rng(seed)
+    steps = step * rng.normal(size=(n_periods, n_series))
+    return rng.uniform(200, 800, n_series) + steps.cumsum(axis=0)
+
+
+class Panel:
+    """Responses by period and series, as the long tables that a user has. NaN is no row."""
+
+    def __init__(self, y, frequency="D", start="2021-01-04"):
+        self.y = np.reshape(y, (len(y), -1)).astype(float)
+        self.dates = pd.date_range(start, periods=len(y), freq=frequency)
+
+    def rows(self, start, stop=None):
+        periods, series = np.nonzero(~np.isnan(self.y[start : stop or start + 1]))
+        X = pd.DataFrame({"date": self.dates[start + periods]})
+        if self.y.shape[1] > 1:
+            X["shop"] = [f"shop {each}" for each in series]
+        return X, self.y[start + periods, series]
+
+    def fitted(self, n, model=None, **options):
+        return ConformalStream(model, **{"time": "date"} | options).fit(*self.rows(0, n))
+
+    def run(self, stream, start, stop=None):
+        """Whether each response was covered, and its width, by period and series."""
+        y = self.y[start:stop]
+        covered, widths = np.full((2, *y.shape), np.nan)
+        for period in range(len(y)):
+            X, own = self.rows(start + period)
+            low, high = stream.predict_interval(X).T
+            known = ~np.isnan(y[period])
+            covered[period, known], widths[period, known] = (low <= own) & (own <= high), high - low
+            stream.update(X, own)
+        return covered, widths

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from sklearn.linear_model import LinearRegression
-from stream_helpers import coverage, quick_stream, run, walk
+from stream_helpers import NORMAL_WIDTH, coverage, quick_stream, run, walk
 
 from cdconf import (
     ConformalKernelRidge,
@@ -14,7 +14,6 @@ from cdconf import (
 )
 
 LEVELS = [0.9, 0.5, 0.97, 0.89]
-NORMAL_WIDTH = 3.29  # of a 90% interval, in deviations
 
 
 @pytest.mark.slow
@@ -94,7 +93,8 @@ def test_very_late_misses_do_not_wind_intervals_up():
     X, y = walk(400)
     y = 2 * X[:, 1] + np.random.default_rng(1).normal(size=400) * np.where(X[:, 0] < 100, 0.1, 1)
     stream = quick_stream(relearn=None).fit(X[:100], y[:100])
-    given = stream.predict_interval(X[100:])
+    with pytest.warns(UserWarning, match="225 of 300 rows lie up to 300 periods past.*judge 75"):
+        given = stream.predict_interval(X[100:])
     for row in range(100, 400):
         stream.update(X[[row]], y[[row]], given[[row - 100]])
     assert stream.history_["misses"].sum() == round(300 * (1 - coverage(given, y[100:]))) > 200

@@ -18,8 +18,8 @@ from sklearn.pipeline import make_pipeline
 from stream_helpers import quick_stream, reloaded, run, shops, walk
 
 from cdconf import ConformalLasso, ConformalStream, ConformalTabular, UnfamiliarRowsWarning
-from cdconf._stream import starting
-from cdconf._stream.base import Base
+from cdconf._stream import memory, starting
+from cdconf._stream.model import Fit
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -96,21 +96,21 @@ def test_arrays_and_lists(form, expected):
 )
 def test_new_labels_and_gaps_reach_the_relearned_model(form, monkeypatch):
     X, y = shops()
-    later = X[48:52].assign(shop=["new", "new", None, "east"], price=[1, None, 2, 1])
+    later = X[48:52].assign(shop=["new", "newer", None, "east"], price=[1, None, 2, 1])
     stream, seen = (
         ConformalStream(time="date", relearn=4).fit(form(X[:48]), y[:48]),
         spy(monkeypatch),
     )
     reloaded(stream.update(form(later), y[48:52]))
     labels = nw.from_native(seen[0][0])["shop"].to_list()
-    assert labels[:50] + labels[51:] == [*X["shop"][:48], "new", "new", "east"]
+    assert labels[:50] + labels[51:] == [*X["shop"][:48], "new", "newer", "east"]
     assert pd.isna(labels[50])
 
 
 def spy(monkeypatch):
     """The rows and responses of each fit from now on."""
-    seen, learn = [], Base.learn
-    monkeypatch.setattr(Base, "learn", lambda *given: seen.append(given[1:3]) or learn(*given))
+    seen, learn = [], Fit.learn
+    monkeypatch.setattr(Fit, "learn", lambda *given: seen.append(given[1:3]) or learn(*given))
     return seen
 
 
@@ -201,7 +201,7 @@ def fitted():
         ({"X": ROWS.assign(date=["2024-02-01", "soon"])}, "unreadable.*row 1 has 'soon'"),
         ({"X": ROWS.assign(date=[1.5, 2.5])}, "'date' of X holds numbers"),
         ({"X": ROWS.drop(columns="date")}, "missing:\n- date"),
-        ({"X": ROWS[:0], "y": []}, "at least one row"),
+        ({"X": ROWS[:0]}, "at least one row"),
         ({"y": [1, np.nan]}, "y contains NaN, or is missing.*first in row 1"),
         ({"y": [pd.NA, 1]}, "y contains NaN, or is missing.*first in row 0"),
         ({"y": None}, "y is None"),
@@ -231,6 +231,12 @@ def test_a_bad_update_changes_nothing(fitted, change, message):
         ({"time": "shop"}, "must hold dates.*'north'"),
         ({"confidence_level": [0.9, 90]}, "confidence_level must be"),
         ({"side": "left"}, "side must be"),
+        ({"horizon": 0}, "horizon must be a number of periods"),
+        ({"horizon": 2.0}, "horizon must be"),
+        ({"series": "store"}, "series must be.*'shop'.*got 'store'"),
+        ({"series": ["shop", "date"]}, "series cannot hold column 'date'"),
+        ({"series": []}, "48 rows have the series and the time of another, such as rows 0 and 1"),
+        ({"series": "shop", "time": None}, "needs a time"),
         ({"relearn": 0}, "relearn must be"),
         ({"relearn": 2.5}, "relearn must be"),
         ({"model": ConformalTabular(pilot=2)}, "pilot must be"),
@@ -279,14 +285,15 @@ def test_relearning_takes_the_latest_rows(relearn, sizes, monkeypatch):
 
 def test_memory_stops_growing_but_for_the_history(monkeypatch):
     monkeypatch.setattr(starting, "FEWEST_KEPT", 100)
+    monkeypatch.setattr(memory, "POOL_DEPTHS", (100, 100))
     days, places = np.divmod(np.arange(2000), 5)
     X = np.column_stack([days, days // 5 * 5 + places])  # five new series every five days
     y = np.random.default_rng(0).normal(size=400)[X[:, 1]]
     stream, sizes = quick_stream().fit(X[:50], y[:50]), []
-    for rows in (slice(50, 1000), slice(1000, 2000)):
-        run(stream, X[rows], y[rows], batch=25)
+    for start in range(50, 2000, 25):
+        stream.update(X[start : start + 25], y[start : start + 25])
         sizes.append(len(pickle.dumps(stream.__getstate__()["private"]["stream"]["state"])))
-    assert sizes[1] < 1.01 * sizes[0]
+    assert max(sizes[40:]) < 1.01 * max(sizes[:40])
 
 
 def test_an_interrupted_relearning_changes_nothing(monkeypatch):
@@ -307,13 +314,13 @@ def test_an_interrupted_relearning_changes_nothing(monkeypatch):
 
 def test_rows_that_the_model_refuses_do_not_block_the_stream():
     X, y = walk(60)
-    model = ConformalLasso(0.01, method="exact", target_transform="log")
-    stream = ConformalStream(model, time=0, relearn=5).fit(X[:40], y[:40] + 50)
+    y, model = y - y.min() + 1, ConformalLasso(0.01, method="exact", target_transform="log")
+    stream = ConformalStream(model, time=0, relearn=5).fit(X[:40], y[:40])
     old = stream.update(X[40:41], [-1]).model_
     with pytest.warns(UserWarning, match="keeps its old model.*needs y above 0"):
-        stream.update(X[41:45], y[41:45] + 50)
+        stream.update(X[41:45], y[41:45])
     with warnings.catch_warnings(action="error"):
-        assert stream.update(X[45:46], y[45:46] + 50).model_ is old
+        assert stream.update(X[45:46], y[45:46]).model_ is old
     assert stream.history_["rows"].tolist() == [1, 4, 1]
 
 

@@ -4,9 +4,7 @@ So it may look at all the training rows, and at the whole call.
 """
 
 import math
-from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -38,8 +36,11 @@ COLUMNS_SHOWN = 5
 SIZES_KEPT, SIZES_COMPARED = 199, 1000  # of a training column, and of a call's
 OTHER_UNIT = 1.25  # the least ratio, of each quartile of the sizes
 FEWEST_DISTINCT = 5  # sizes in a call, for it to be more than one case many times over
+NEW_SUBJECTS = " If they are new subjects, give the column to fit as groups."
 
-_clocks: ContextVar[Collection[int] | None] = ContextVar("clocks", default=None)
+
+class Drift(str):
+    """A cause that later rows have as a matter of course."""
 
 
 class UnfamiliarRowsWarning(UserWarning):
@@ -55,16 +56,31 @@ class UnfamiliarRowsWarning(UserWarning):
     """
 
     __module__ = "cdconf"
+    _causes: Mapping[int, tuple[str, str]] = {}  # by column: its name, and what is odd in it
+
+    @classmethod
+    def _of(cls, causes: Mapping[int, tuple[str, str]]) -> "UnfamiliarRowsWarning":
+        texts, more = (
+            [f"Column {n} {cause}" for n, cause in causes.values()],
+            len(causes) - COLUMNS_SHOWN,
+        )
+        self = cls(
+            "These rows are unlike the training rows, so their sets may cover too little. "
+            + " ".join(texts[:COLUMNS_SHOWN])
+            + f" So are {more} more columns." * (more > 0)
+        )
+        self._causes = causes
+        return self
 
 
-@contextmanager
-def time_moving_on(clocks: Collection[int] = ()) -> Iterator[None]:
-    """Within it, later dates and mild drift are no cause, nor is any value in these columns."""
-    token = _clocks.set(clocks)
-    try:
-        yield
-    finally:
-        _clocks.reset(token)
+def beyond_drift(warning: UnfamiliarRowsWarning, excused: Collection[int]) -> Warning | None:
+    """The part of a warning that holds for later rows too, in columns that are not excused."""
+    causes = {
+        place: (name, cause.removesuffix(NEW_SUBJECTS))
+        for place, (name, cause) in warning._causes.items()
+        if place not in excused and not isinstance(cause, Drift)
+    }
+    return UnfamiliarRowsWarning._of(causes) if causes else None
 
 
 @dataclass(frozen=True)
@@ -114,24 +130,16 @@ class Familiarity:
     def check(
         self, conventions: Conventions, columns: Sequence[Readings], names: Sequence[str]
     ) -> None:
-        causes = [
-            f"Column {names[place]} {cause}"
+        causes = {
+            place: (names[place], cause)
             for place, column in enumerate(columns)
             if (cause := self._cause(conventions, place, column))
-        ]
+        }
         if causes:
-            more = len(causes) - COLUMNS_SHOWN
-            warn(
-                "These rows are unlike the training rows, so their sets may cover too little. "
-                + " ".join(causes[:COLUMNS_SHOWN])
-                + f" So are {more} more columns." * (more > 0),
-                UnfamiliarRowsWarning,
-            )
+            warn(UnfamiliarRowsWarning._of(causes))
 
     def _cause(self, conventions: Conventions, place: int, column: Readings) -> str | None:
         habits = self.habits[place]
-        if place in (_clocks.get() or ()):
-            return None
         values, tags = conventions.values_and_tags(place, column.table)
         is_usual = values is None or habits.low <= values.min() <= values.max() <= habits.high
         if habits.gaps == 1:
@@ -157,7 +165,7 @@ class Familiarity:
         before = self.habits[place].sizes
         if before is None or values is None or len(values) < FEWEST_DISTINCT:
             return None
-        if conventions.kind_of(place) == "date" or _clocks.get() is not None:
+        if conventions.kind_of(place) == "date":
             return None
         by_row = values[column.codes]
         now = np.abs(by_row[:: len(by_row) // SIZES_COMPARED + 1])
@@ -173,7 +181,7 @@ class Familiarity:
             )
             is_varied = np.count_nonzero(np.diff(now)) + 1 >= FEWEST_DISTINCT
             if is_varied and _is_significant(int(count), len(now), were / len(before), n):
-                return (
+                return Drift(
                     f"has values of about {ratios[1] * usual[1]:.3g}, against {usual[1]:.3g} in "
                     "fit. Check its unit."
                 )
@@ -214,36 +222,38 @@ class _Call:
             return (
                 f"has labels that no training row had in {self._share(sign)}"
                 f"{f': {self._example(sign)}' if self.cells else ''}. Spell them as in fit."
-                + " If they are new subjects, give the column to fit as groups."
-                * (_clocks.get() is None)
+                + NEW_SUBJECTS
             )
         return None
 
     def outside(self, habits: Habits, kind: str, values: Floats) -> str | None:
-        may_drift = _clocks.get() is not None
-        if kind == "date" and may_drift:
-            return None
         low, high, rare = habits.low, habits.high, 1 / (self.n_units + 1)
         if kind == "date":
             margin = (high - low) * rare * max(math.log(RAREST_LATER_DATE * rare), 0)
             sign = values > high + margin
             if self._stands_out(sign, 0, LEAST_EXCESS, alone=True):
                 days = (values[sign].max() - high) / DAY
-                return (
+                return Drift(
                     f"is up to {days:{',.0f' if days >= 100 else '.3g'}} days past the last "
                     f"training date in {self._share(sign)}. For later rows, use ConformalStream."
                 )
         lengths = np.fmax((low - values) / habits.reaches[0], (values - high) / habits.reaches[1])
         lengths *= not habits.is_id
+        is_wild = (lengths > WILD) | (np.isin(values, NEGATIVE_CODES) & (low >= 0))
+        as_cause: type[str] = str
         if self._stands_out(lengths > FAR, 0, LEAST_EXCESS, alone=True):
             sign = lengths > FAR
-        elif not may_drift and self._stands_out(lengths > 0, 2 * rare, MANY, alone=False):
-            sign = lengths > 0
-        elif not (sign := (lengths > WILD) | (np.isin(values, NEGATIVE_CODES) & (low >= 0))).any():
+        elif is_wild.any():
+            sign = is_wild
+        elif self._stands_out(lengths > 0, 2 * rare, MANY, alone=False):
+            sign, as_cause = lengths > 0, Drift
+        else:
             return None
         if kind == "date":
-            return f"is outside its training dates in {self._share(sign)}. Correct those dates."
-        return (
+            return Drift(
+                f"is outside its training dates in {self._share(sign)}. Correct those dates."
+            )
+        return as_cause(
             f"is outside its training range, {low:g} to {high:g}, in {self._share(sign)}: "
             f"{values[sign][0]:g}. Make any code for missing a gap, and check the unit."
         )

@@ -3,7 +3,8 @@
 import datetime
 import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 from scipy.stats import rankdata
@@ -15,7 +16,7 @@ from cdconf._tables.parsing.dates import without_names
 from cdconf._tables.parsing.text import DATE, FIRST, FORM, FORMS, SECOND, values_in
 from cdconf._utils.checks import listed, shown
 from cdconf._utils.types import Floats, Indices
-from cdconf._utils.warn import warn
+from cdconf._utils.warn import collected, warn
 
 MOST_ROWS = 2000  # that are looked at, evenly spread
 FEWEST_ROWS, FEWEST_CELLS = 20, 5
@@ -49,6 +50,12 @@ YEAR_FIRST = "seems to start with the year"
 LEAK = "gives y away"
 
 
+class ColumnWarning(UserWarning):
+    """Of one column's values."""
+
+    column: int  # its position
+
+
 def inspect_columns(
     conventions: Conventions,
     columns: Sequence[Readings],
@@ -70,11 +77,12 @@ def inspect_columns(
         if kind != "nested" and np.isnan(column.keys()).all() and place not in varied:
             empty.append(name)
         elif kind in ("number", "duration") and values is not None:
-            _check_leak(name, values[column.codes][rows], y[rows])
-            if kind == "number":
-                _check_compact_dates(name, values[column.codes][rows])
-                if place not in conventions.chosen:
-                    _check_thousands(name, values[column.codes][rows])
+            with _about(place):
+                _check_leak(name, values[column.codes][rows], y[rows])
+                if kind == "number":
+                    _check_compact_dates(name, values[column.codes][rows])
+            if kind == "number" and place not in conventions.chosen:
+                _check_thousands(name, values[column.codes][rows])
         elif values is None and conventions.schema.fields[place].kind == "typed" and ignores_text:
             codes = np.arange(len(column.table))[column.codes][rows]
             _check_text(name, [column.cells[code] for code in codes], y[rows])
@@ -83,6 +91,16 @@ def inspect_columns(
             f"X has {ALL_GAPS} in {listed(empty)}, so the model learns nothing from them. Drop "
             "such columns, or check how they were read."
         )
+
+
+@contextmanager
+def _about(place: int) -> Iterator[None]:
+    with collected() as caught:
+        yield
+    for each in caught:
+        warning = ColumnWarning(*each.args)
+        warning.column = place
+        warn(warning)
 
 
 def _check_leak(name: str, values: Floats, y: Floats) -> None:
@@ -251,9 +269,12 @@ def _share_a_pattern(texts: Sequence[str], y: Floats) -> bool:
         return False
     if pattern.count("0") > 1:
         return True
-    numbers = [float("".join(_DIGITS.findall(texts[row]))) for row in rows]
-    ranks = [rankdata(each) - (size + 1) / 2 for each in (numbers, y[rows])]
-    spread = ranks[0].var() * ranks[1].var() * size**2 / (size - 1)
+    # By label, since the rows of one shop are alike whatever its number is.
+    labels, codes = np.unique([texts[row] for row in rows], return_inverse=True)
+    numbers = [float("".join(_DIGITS.findall(label))) for label in labels]
+    means = np.bincount(codes, rankdata(y[rows])) / np.bincount(codes)
+    ranks = [rankdata(each) - (n_labels + 1) / 2 for each in (numbers, means)]
+    spread = ranks[0].var() * ranks[1].var() * n_labels**2 / (n_labels - 1)
     return bool((ranks[0] @ ranks[1]) ** 2 > TELLING**2 * spread)
 
 

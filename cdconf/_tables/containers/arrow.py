@@ -6,7 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cdconf._tables.containers.frames import Column, columns_of, dtype_of, dtypes_of, frame_like
+from cdconf._tables.containers.frames import (
+    Column,
+    cast,
+    columns_of,
+    dtype_of,
+    dtypes_of,
+    frame_like,
+)
 from cdconf._utils.types import Table
 
 
@@ -15,6 +22,23 @@ def with_takeable_columns(table: Table) -> Table:
     if "pyarrow" not in sys.modules or all(_plain(each) == each for each in dtypes_of(table)):
         return table
     return frame_like(table, list(map(takeable, columns_of(table))))
+
+
+def with_wide_codes(table: Table) -> Table:
+    """Labels with narrow codes, such as int8, have no room for those of later rows."""
+    if "pyarrow" not in sys.modules or all(_wide(each) == each for each in dtypes_of(table)):
+        return table
+    return frame_like(table, [cast(each, _wide(dtype_of(each))) for each in columns_of(table)])
+
+
+def _wide(dtype: Any) -> Any:
+    import pyarrow as pa
+
+    if hasattr(dtype, "pyarrow_dtype"):
+        return type(dtype)(_wide(dtype.pyarrow_dtype))
+    if isinstance(dtype, pa.DictionaryType) and dtype.index_type.bit_width < 32:
+        return pa.dictionary(pa.int32(), dtype.value_type, dtype.ordered)
+    return dtype
 
 
 def takeable(column: Column) -> Column:

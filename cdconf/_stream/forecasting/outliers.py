@@ -1,0 +1,74 @@
+"""Finds the wild responses and the level shifts of each series, by its own largest changes."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cdconf._stream.groups import Groups, filled, keys_of
+from cdconf._utils.types import Floats, Indices
+
+MOST_ACCIDENTS = 2  # in a series' memory. What happens more often is a habit.
+FACTOR, FEW = 2.5, 20  # a bound is FACTOR (1 + FEW / n) times the largest of n usual values
+ABSURD = (
+    300  # times the upper quartile, beyond which even a habit is wild, as a code for missing is
+)
+LONG_FLAT = 8  # periods
+
+
+class Cleaned(NamedTuple):
+    """By cell."""
+
+    is_spike: NDArray[np.bool_]
+    offsets: Floats  # that bring a response to today's side of all later shifts
+
+
+def bounds(series: Groups, sizes: Floats, per_accident: int = 1) -> Floats:
+    """By series, the size beyond which one is wild. An accident makes so many large ones."""
+    counts = series.sum(~np.isnan(sizes)).astype(np.intp)
+    ranks = np.minimum(per_accident * MOST_ACCIDENTS + 1, (counts + 1) // 2)
+    found = series.largest(sizes, ranks) * FACTOR * (1 + FEW / np.maximum(counts, 1))
+    common = series.largest(sizes, np.maximum(ranks, counts // 4))
+    return np.where(common > 0, np.minimum(found, ABSURD * common), found)
+
+
+def is_before_the_start(series: Groups, y: Floats) -> NDArray[np.bool_]:
+    """By cell. A long flat start, as before a launch, says nothing of the changes after it."""
+    is_change = np.abs(y - series.before(y)) > 1e-12 * np.abs(y)
+    is_flat = series.running_count(is_change) == 0
+    lengths = series.sum(is_flat)
+    return np.asarray(is_flat & ((lengths >= LONG_FLAT) & (lengths < series.sizes))[series.codes])
+
+
+def cleaned(series: Groups, y: Floats, periods: Indices, seasons: list[int]) -> Cleaned:
+    """A spike is far from the median of its neighbours, and from the same phase of other seasons.
+
+    So the latest response counts as one until the next confirms it.
+    """
+    roots = np.sqrt(periods - series.before(periods.astype(np.float64)))  # of the gaps
+    changes = np.abs(y - series.before(y)) / roots
+    changes[is_before_the_start(series, y)] = np.nan
+    limits = bounds(series, changes, per_accident=2)[series.codes] * np.fmax(roots, 1)
+    is_spike = np.zeros(len(y), bool)
+    if not (changes * roots > limits).any():
+        return Cleaned(is_spike, np.zeros(len(y)))
+    around = np.array([series.shifted(y, steps) for steps in range(-2, 3)])
+    for end, absent in (series.firsts, slice(2)), (series.lasts, slice(3, 5)):
+        around[absent, end] = [[-np.inf], [np.inf]]  # which leaves the median of the other three
+    excess = y - np.median(around, axis=0)
+    is_spike = (np.abs(excess) > limits) & (series.sizes > 2)[series.codes]
+    spikes, keys = np.flatnonzero(is_spike), keys_of(series.codes, periods)
+    for lag in [*seasons, *(-length for length in seasons)]:
+        others = keys.searchsorted(keys[spikes] + lag).clip(max=len(y) - 1)
+        is_repeated = (keys[others] == keys[spikes] + lag) & (excess[others] / excess[spikes] > 0.5)
+        is_spike[spikes[is_repeated]] = False
+    # A lone large step between the other responses is a shift. One that is undone at once is not.
+    held = series.smooth(np.where(is_spike, np.nan, y), 1.0)[:, 0]
+    steps = filled(held - series.before(held))
+    is_peak = (np.abs(excess) > limits) & ~is_spike
+    is_shift = (np.abs(steps) > limits) & ~is_peak & ~series.shifted(is_peak, -1)
+    offsets = np.zeros(len(y))
+    shifts = np.flatnonzero(is_shift)
+    for shift, first in zip(shifts, series.firsts[series.codes[shifts]], strict=True):
+        offsets[first:shift] += steps[shift]
+    return Cleaned(is_spike, offsets)

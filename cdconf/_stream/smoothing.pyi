@@ -1,0 +1,3 @@
+from cdconf._utils.types import Floats, Indices
+
+def smooth(values: Floats, rates: Floats, groups: Indices) -> Floats: ...
