@@ -17,7 +17,7 @@ from cdconf._tables.containers.floats import check_responses
 from cdconf._tables.containers.rows import as_table, count_rows, take_rows
 from cdconf._utils.checks import check_magnitude, refusal
 from cdconf._utils.extras import require_matplotlib
-from cdconf._utils.types import Floats, Table
+from cdconf._utils.types import Floats, Indices, Table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -228,6 +228,7 @@ def plot_stream(
     y: ArrayLike,
     *,
     time: Any = None,
+    lead: ArrayLike | None = None,
     confidence_level: float = 0.9,
     axes: "Sequence[Axes] | None" = None,
 ) -> "tuple[Axes, Axes]":
@@ -243,6 +244,9 @@ def plot_stream(
         The observed responses.
     time : array-like of shape (m,), optional
         Dates, numbers, or text that reads as dates, in any order; by default the rows' positions.
+    lead : array-like of shape (m,), optional
+        How many periods ahead each interval was given. Bars then have a colour for each lead, and
+        so has the running coverage.
     confidence_level : float, default=0.9
         The intervals' level, which is marked.
     axes : pair of matplotlib.axes.Axes, optional
@@ -256,7 +260,7 @@ def plot_stream(
     Raises
     ------
     ValueError
-        If there is not one interval, one finite response and one time for each row.
+        If there is not one interval, one finite response, one time and one lead for each row.
     ImportError
         If matplotlib is not installed.
 
@@ -271,28 +275,59 @@ def plot_stream(
     m = len(observed)
     ends = check_intervals(intervals, (m, 2), "at one level")[:, :, 0]
     times = np.arange(m) if time is None else read_times(time, m)
+    leads = np.zeros(m) if lead is None else check_responses("lead", lead, m)
+    check_magnitude("lead", leads)
     order = np.argsort(times, kind="stable")
-    times, observed, ends = times[order], observed[order], ends[order]
+    times, observed, ends, leads = times[order], observed[order], ends[order], leads[order]
     covered = (ends[:, 0] <= observed) & (observed <= ends[:, 1])
 
     top, bottom = _two_axes(axes)
     bars = np.clip(ends, *_padded_range(np.append(ends, observed), 0.05))
-    top.vlines(times, bars[:, 0], bars[:, 1], color="C0", alpha=0.4, label="interval")
+    if lead is None:
+        top.vlines(times, bars[:, 0], bars[:, 1], color="C0", alpha=0.4, label="interval")
+        _draw_coverage(bottom, times, covered)
+    else:
+        _draw_leads(top, bottom, times, bars, covered, leads)
     top.plot(times[covered], observed[covered], ".", color="black", markersize=3, label="covered")
     top.plot(times[~covered], observed[~covered], "x", color="C3", markersize=5, label="missed")
     top.set(ylabel="Response")
-
-    hits, recent = np.append(0, np.cumsum(covered)), max(int(_RECENT_SHARE * m), _FEWEST_RECENT)
-    stops = np.flatnonzero(np.append(times[1:] != times[:-1], True)) + 1  # of each time's rows
-    bottom.plot(times[stops - 1], hits[stops] / stops, color="black", label="so far")
-    if len(stops := stops[stops >= recent]):
-        shares = (hits[stops] - hits[stops - recent]) / recent
-        bottom.plot(times[stops - 1], shares, color="C0", linewidth=1, label=f"last {recent} rows")
     bottom.axhline(level, color="C3", linestyle=":", label="level")
     bottom.set(xlabel="Row" if time is None else "Time", ylabel="Coverage")
     for ax in (top, bottom):
-        ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, borderpad=0)
+        ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=5, frameon=False, borderpad=0)
     return top, bottom
+
+
+def _running_coverage(times: Any, covered: Any) -> tuple[Indices, Indices]:
+    """Where each time's rows stop, and the responses covered before each row."""
+    return np.flatnonzero(np.append(times[1:] != times[:-1], True)) + 1, np.append(
+        0, covered.cumsum()
+    )
+
+
+def _draw_coverage(ax: "Axes", times: Any, covered: Any) -> None:
+    stops, hits = _running_coverage(times, covered)
+    ax.plot(times[stops - 1], hits[stops] / stops, color="black", label="so far")
+    recent = max(int(_RECENT_SHARE * len(times)), _FEWEST_RECENT)
+    if len(stops := stops[stops >= recent]):
+        shares = (hits[stops] - hits[stops - recent]) / recent
+        ax.plot(times[stops - 1], shares, color="C0", linewidth=1, label=f"last {recent} rows")
+
+
+def _draw_leads(
+    top: "Axes", bottom: "Axes", times: Any, bars: Floats, covered: Any, leads: Floats
+) -> None:
+    """The longest lead is the palest, and lies behind. The legend names three."""
+    from matplotlib import colormaps
+
+    distinct = np.unique(leads)
+    named = distinct[[0, len(distinct) // 2, -1]]
+    for shade, lead in zip(np.linspace(0.3, 0.95, len(distinct)), distinct[::-1], strict=True):
+        own, colour = leads == lead, colormaps["Blues"](shade)
+        label = f"lead {lead:g}" if lead in named else None
+        top.vlines(times[own], bars[own, 0], bars[own, 1], color=colour, label=label or "_")
+        stops, hits = _running_coverage(times[own], covered[own])
+        bottom.plot(times[own][stops - 1], hits[stops] / stops, color=colour, label=label)
 
 
 def _two_axes(axes: "Sequence[Axes] | None") -> "Sequence[Axes]":

@@ -96,6 +96,16 @@ def test_a_stream_is_drawn_in_order_of_time(time):
     assert lines["level"][0, 1] == 0.8
 
 
+def test_each_lead_has_its_own_running_coverage():
+    intervals, axes = [[0, 1], [0, 9], [0, 1], [0, 9]], Figure().subplots(2)
+    _, bottom = plot_stream(
+        intervals, [5, 5, 1, 1], time=[7, 7, 8, 8], lead=[1, 2, 1, 2], axes=axes
+    )
+    lines = labelled(bottom)
+    assert lines["lead 1"].tolist() == [[7, 0], [8, 0.5]]
+    assert lines["lead 2"].tolist() == [[7, 1], [8, 1]]
+
+
 def test_recent_coverage_is_over_the_last_rows():
     responses = 2.0 * (np.arange(100) < 10)
     _, bottom = plot_stream([[0, 1]] * 100, responses, axes=Figure().subplots(2))
@@ -108,6 +118,7 @@ def test_recent_coverage_is_over_the_last_rows():
     [
         ({"intervals": np.ones((2, 2, 3))}, r"shape \(2, 2\).*at one level"),
         ({"y": [1, np.nan]}, "y contains NaN"),
+        ({"lead": [1]}, "lead must have one value for each of the 2 rows"),
         ({"time": [1]}, "time must have one value for each of the 2 rows"),
         ({"time": ["2024-03-01", None]}, "The time is missing"),
         ({"axes": Figure().subplots()}, "axes must be a pair"),
