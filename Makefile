@@ -10,8 +10,8 @@ CORE_SOURCES := setup.py $(CYTHON_SOURCES) $(shell find cdconf -name '*.h')
 MEASUREMENTS := speed tabular-speed long-table stream-speed peers scaling memory kernel ridge release-speed \
 	coverage own-model groups calibration adaptive penalty alarms survey streams
 
-.PHONY: build demo test slow differential parsers experiment lint docs rpy2 parity bench clean \
-	portable sanitize clang aarch64 windows oldest package package-all $(MEASUREMENTS)
+.PHONY: build demo test slow differential accidents parsers experiment lint docs rpy2 parity bench clean \
+	horizons horizon-speed portable sanitize clang aarch64 windows oldest package package-all $(MEASUREMENTS)
 .PRECIOUS: .venv/group-%
 
 build: .venv/core
@@ -33,6 +33,10 @@ differential: build .venv/group-test
 
 parsers: build .venv/group-test
 	$(BIN)/python -m pytest tests/tables/parsing/test_never_misread.py --cells-written 50000 $(ARGS)
+
+accidents: export OMP_NUM_THREADS = 1
+accidents: build .venv/group-test
+	$(BIN)/python tests/stream/accidents.py $(ARGS)
 
 experiment: build .venv/group-test
 	$(BIN)/python -m pytest -m experiment
@@ -96,6 +100,18 @@ coverage groups penalty alarms survey streams: SCRIPT = studies.$@
 
 $(MEASUREMENTS): build .venv/group-bench
 	$(BIN)/python -m benchmarks.$(SCRIPT) $(ARGS)
+
+# statsforecast holds pandas back, so these have an environment of their own.
+horizons: SCRIPT = studies.horizons
+horizon-speed: SCRIPT = speed.horizons
+horizons horizon-speed: build .venv/horizons
+	.venv/horizons/bin/python -m benchmarks.$(SCRIPT) $(ARGS)
+
+.venv/horizons: pyproject.toml
+	$(PYTHON) -m venv $@
+	$@/bin/python -m pip install --quiet "pip>=25.1"
+	$@/bin/python -m pip install --quiet --group horizons --editable .
+	touch $@
 
 clean:
 	rm -rf .venv .asv build dist cdconf.egg-info $(shell find cdconf -name '*.so')

@@ -68,3 +68,35 @@ class Stream:
 
     def track_pickle_bytes(self) -> int:
         return len(pickle.dumps(self.stream))
+
+
+def monthly_walks(n_series: int, n_months: int) -> tuple[Any, Floats]:
+    """A pandas frame, month after month. Each series wanders around a season of its own."""
+    import pandas as pd
+
+    rng = np.random.default_rng(0)
+    months, series = np.indices((n_months, n_series)).reshape(2, -1)
+    levels = rng.uniform(100, 900, n_series) + 2 * rng.normal(size=(n_months, n_series)).cumsum(0)
+    seasons = 10 * rng.normal(size=(12, n_series))
+    X = pd.DataFrame({"date": (np.datetime64("2000-01") + months).astype("M8[us]"), "item": series})
+    return X.astype({"item": "category"}), levels.ravel() + seasons[months % 12, series]
+
+
+class Forecasts:
+    """A panel between relearnings, with twelve months ahead."""
+
+    params = (10, 100)
+    param_names = ("series",)
+    number, repeat, warmup_time, timeout = 1, 3, 0, 300  # a month that comes again costs nothing
+
+    def setup(self, n_series: int) -> None:
+        if not hasattr(getattr(cdconf, "ConformalStream", None), "series_"):
+            raise NotImplementedError
+        X, y = monthly_walks(n_series, 73)
+        first, second = 60 * n_series, 61 * n_series
+        self.stream = cdconf.ConformalStream(time="date", horizon=12, relearn=10**9)
+        self.stream.fit(X[:first], y[:first])
+        self.month, self.ahead = (X[first:second], y[first:second]), X[second:]
+
+    def time_update_and_predict(self, n_series: int) -> None:
+        self.stream.update(*self.month).predict_interval(self.ahead)
