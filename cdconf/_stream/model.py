@@ -22,9 +22,8 @@ MOST_ROWS_FOR_TERMS = 5000
 FARTHEST = 3  # ranges beyond the training responses, to which an answer is cut
 FARTHEST_TERM = 3  # spreads, for the centre as a term
 WILD = 4  # ranges of the other periods' responses, beyond them
-PRECISION = (
-    2.0**-26
-)  # of the typical scale: answers are rounded, so that no call moves a last digit
+# Answers are rounded to this share of the typical scale, so that a row's are the same in any call.
+PRECISION = 2.0**-26
 
 
 class Answers(NamedTuple):
@@ -86,14 +85,8 @@ class Fit:
                 centres, scales = _answers(self.model, X, tuning)
             if np.isnan(centres).any():
                 centres = filled(centres, filled(self.model.predict(X), self.middle))
-        for warning in (
-            {type(each): each for each in caught}.values() if excused is not None else ()
-        ):
-            if isinstance(warning, UnfamiliarRowsWarning):
-                if kept := beyond_drift(warning, excused or ()):
-                    warn(kept)
-            elif type(warning) is not UserWarning:  # which is of a set that is unbounded
-                warn(warning)
+        if excused is not None:
+            _pass_on(caught, excused)
         typical, step = self.typical_scale, PRECISION * self.typical_scale
         widest = max(self.ends[1] - self.ends[0], typical)
         scales = filled(scales, typical).clip(tuning.least_scale * typical, widest)
@@ -113,6 +106,16 @@ def tame_rows(y: Floats, periods: Indices) -> NDArray[np.bool_]:
     high = np.sort(np.maximum.reduceat(y[order], firsts))[-3]
     margin = WILD * (high - low) or np.inf
     return np.asarray((low - margin <= y) & (y <= high + margin))
+
+
+def _pass_on(caught: list[Warning], excused: Collection[int]) -> None:
+    """One of each class. A plain `UserWarning` is of an unbounded set, which a stream replaces."""
+    for warning in {type(each): each for each in caught}.values():
+        if isinstance(warning, UnfamiliarRowsWarning):
+            if kept := beyond_drift(warning, excused):
+                warn(kept)
+        elif type(warning) is not UserWarning:
+            warn(warning)
 
 
 def _answers(model: Any, X: Table, tuning: Tuning) -> tuple[Floats, Floats]:

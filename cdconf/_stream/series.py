@@ -12,7 +12,6 @@ from scipy import sparse
 from cdconf._stream.ledger import POOL
 from cdconf._stream.sources import Place, Source, columns_in, find_place, levels_of
 from cdconf._tables.containers.rows import count_rows
-from cdconf._tables.encoding.conventions import comparable
 from cdconf._utils.hashing import Hashes, hash_matrix
 from cdconf._utils.types import Floats, Indices, Table
 
@@ -80,9 +79,8 @@ def find_series(X: Table, time: Place, times: Floats) -> tuple[list[Source] | No
                 found.append((_repeats(_joined([periods, key])), int(key.max()), chosen))
         if found:
             sources = [candidates[i][0] for i in min(found)[2]]
-            return sorted(
-                sources, key=lambda each: (not each.place.is_level, each.place.position)
-            ), has_labels
+            sources.sort(key=lambda each: (not each.place.is_level, each.place.position))
+            return sources, has_labels
     return None, has_labels
 
 
@@ -105,14 +103,7 @@ def _candidate(X: Table, place: Place, periods: Indices) -> tuple[Source, Indice
     """Spellings such as "a" and "A" are two series only if they come at the same times."""
     loose = Source.of(X, place)
     exact, readings = replace(loose, is_exact=True), loose.read(X)
-    codes = [
-        _codes(
-            comparable(each.labels(readings))
-            if readings.table.shape[1] > 1
-            else each.labels(readings)
-        )
-        for each in (loose, exact)
-    ]
+    codes = [_codes(each.labels(readings)) for each in (loose, exact)]  # all gaps get one code
     if codes[1].max() > codes[0].max():
         fewer, more = (_joined([periods, each]).max() for each in codes)
         if more > fewer + 1:

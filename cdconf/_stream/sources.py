@@ -33,9 +33,8 @@ class Place(NamedTuple):
             return X if len(X.shape) == 1 else X[:, [self.position]]
         if library == "pyarrow":
             return X.select([self.position])
-        return (
-            X.iloc[:, self.position].to_frame() if _is_frame(X) else _of_columns(X, self.position)
-        )
+        is_frame = library == "pandas" and len(X.shape) == 2  # whose other columns are slow to list
+        return (X.iloc[:, self.position] if is_frame else columns_of(X)[self.position]).to_frame()
 
     def cell(self, X: Table, row: int) -> Any:
         column = self.column(X)
@@ -112,11 +111,3 @@ def find_place(X: Table, argument: str, given: Any, others: str) -> Place:
     known = listed([*map(repr, names), *(repr(each.name) for each in levels)])
     named = f"the name of one column of X, which has {known}, or " if known else ""
     raise refusal(argument, f"{others}, or {named}a column's position from 0 to {width - 1}", given)
-
-
-def _is_frame(X: Table) -> bool:
-    return library_of(X) == "pandas" and len(X.shape) == 2
-
-
-def _of_columns(X: Table, position: int) -> Table:
-    return columns_of(X)[position].to_frame()
