@@ -13,7 +13,7 @@ from pathlib import Path
 import joblib
 import numpy as np
 import pytest
-from helpers import ESTIMATORS, LastRowsMean, Spy, lasso, refitter_of, regression, wrapped_lasso
+from helpers import ESTIMATORS, LastRowsMean, Spy, lasso, regression, wrapped_lasso
 from sklearn.dummy import DummyRegressor
 from sklearn.ensemble import BaggingRegressor, RandomForestRegressor
 from sklearn.pipeline import make_pipeline, make_union
@@ -22,6 +22,8 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from cdconf import ConformalLasso, ConformalRegressor, ConformalTabular
 from cdconf._models.lasso.refitter import LassoRefitter
+from cdconf._storage.models import PROCEDURE
+from cdconf._storage.walker import Codec
 from cdconf._utils.threads import one_thread
 
 X, y, X_new = regression(n=40, p=300, m=24)
@@ -74,9 +76,9 @@ def test_jobs_and_dask_give_identical_answers(model, client):
 @ESTIMATORS
 def test_dask_gets_the_training_set_once(make, client, monkeypatch):
     model = make(alpha=0.5, grid=2).fit(X, y)
-    refitter_class, sent = type(refitter_of(model)), []
-    export = refitter_class.export
-    monkeypatch.setattr(refitter_class, "export", lambda self: sent.append(1) or export(self))
+    sent = []
+    spy = Codec(lambda procedure: sent.append(1) or PROCEDURE.dump(procedure), PROCEDURE.load)
+    monkeypatch.setattr("cdconf._storage.models.PROCEDURE", spy)
 
     before = tasks_run(client)
     with joblib.parallel_config(backend="dask"):
