@@ -11,7 +11,7 @@ from cdconf._utils.types import Floats
 ROWS_A_STEP = 16  # a step inverts a matrix of this side
 HALF_LIVES, N_HALF_LIVES = (1.5, 100), 3  # in periods, from the shortest to the longest
 LONGEST_SHARE = 0.1  # of the training span, if that is longer
-RECENT_ROWS = 30
+RECENT_ROWS, FEWEST_RECENT = 30, 4  # with more than these, two accidents are no majority
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Filters:
         That grows with the median of recent errors, so that a real jump is soon followed.
         """
         recent = np.append(self.recent, np.abs(errors))[-max(RECENT_ROWS, len(errors)) :]
-        clip *= max(1.5 * float(np.median(recent)), 1) if len(recent) > 2 else 1
+        clip *= max(1.5 * float(np.median(recent)), 1) if len(recent) > FEWEST_RECENT else 1
         is_start = np.arange(len(times)) % ROWS_A_STEP == 0
         is_start[1:] |= (times[1:] != times[:-1]) & (times[1:] > self.now)
         for start, stop in pairwise([*np.flatnonzero(is_start), len(times)]):

@@ -10,9 +10,7 @@ from cdconf._utils.types import Floats, Indices
 
 MOST_ACCIDENTS = 2  # in a series' memory. What happens more often is a habit.
 FACTOR, FEW = 2.5, 20  # a bound is FACTOR (1 + FEW / n) times the largest of n usual values
-ABSURD = (
-    300  # times the upper quartile, beyond which even a habit is wild, as a code for missing is
-)
+ABSURD = 300  # upper quartiles, beyond which even a habit is wild, as a code for missing is
 LONG_FLAT = 8  # periods
 
 
@@ -32,9 +30,14 @@ def bounds(series: Groups, sizes: Floats, per_accident: int = 1) -> Floats:
     return np.where(common > 0, np.minimum(found, ABSURD * common), found)
 
 
+def _held(series: Groups, y: Floats) -> Floats:
+    """By cell: the latest response that is no gap."""
+    return series.smooth(y, 1.0)[:, 0]
+
+
 def is_before_the_start(series: Groups, y: Floats) -> NDArray[np.bool_]:
     """By cell. A long flat start, as before a launch, says nothing of the changes after it."""
-    is_change = np.abs(y - series.before(y)) > 1e-12 * np.abs(y)
+    is_change = np.abs(y - series.before(_held(series, y))) > 1e-12 * np.abs(y)
     is_flat = series.running_count(is_change) == 0
     lengths = series.sum(is_flat)
     return np.asarray(is_flat & ((lengths >= LONG_FLAT) & (lengths < series.sizes))[series.codes])
@@ -45,13 +48,9 @@ def cleaned(series: Groups, y: Floats, periods: Indices, seasons: list[int]) -> 
 
     So the latest response counts as one until the next confirms it.
     """
-    roots = np.sqrt(periods - series.before(periods.astype(np.float64)))  # of the gaps
-    changes = np.abs(y - series.before(y)) / roots
-    changes[is_before_the_start(series, y)] = np.nan
-    limits = bounds(series, changes, per_accident=2)[series.codes] * np.fmax(roots, 1)
-    is_spike = np.zeros(len(y), bool)
-    if not (changes * roots > limits).any():
-        return Cleaned(is_spike, np.zeros(len(y)))
+    changes, limits = _changes_and_limits(series, y, periods)
+    if not (changes > limits).any():
+        return Cleaned(np.zeros(len(y), bool), np.zeros(len(y)))
     around = np.array([series.shifted(y, steps) for steps in range(-2, 3)])
     for end, absent in (series.firsts, slice(2)), (series.lasts, slice(3, 5)):
         around[absent, end] = [[-np.inf], [np.inf]]  # which leaves the median of the other three
@@ -62,8 +61,11 @@ def cleaned(series: Groups, y: Floats, periods: Indices, seasons: list[int]) -> 
         others = keys.searchsorted(keys[spikes] + lag).clip(max=len(y) - 1)
         is_repeated = (keys[others] == keys[spikes] + lag) & (excess[others] / excess[spikes] > 0.5)
         is_spike[spikes[is_repeated]] = False
+    # Spikes must not raise the bar for a shift, nor hide a flat start.
+    limits = _changes_and_limits(series, np.where(is_spike, np.nan, y), periods)[1]
+    is_spike &= np.abs(excess) > limits
     # A lone large step between the other responses is a shift. One that is undone at once is not.
-    held = series.smooth(np.where(is_spike, np.nan, y), 1.0)[:, 0]
+    held = _held(series, np.where(is_spike, np.nan, y))
     steps = filled(held - series.before(held))
     is_peak = (np.abs(excess) > limits) & ~is_spike
     is_shift = (np.abs(steps) > limits) & ~is_peak & ~series.shifted(is_peak, -1)
@@ -72,3 +74,14 @@ def cleaned(series: Groups, y: Floats, periods: Indices, seasons: list[int]) -> 
     for shift, first in zip(shifts, series.firsts[series.codes[shifts]], strict=True):
         offsets[first:shift] += steps[shift]
     return Cleaned(is_spike, offsets)
+
+
+def _changes_and_limits(series: Groups, y: Floats, periods: Indices) -> tuple[Floats, Floats]:
+    """By cell: the size of its change, and the size beyond which that is wild."""
+    times = np.where(np.isnan(y), np.nan, periods)
+    roots = np.sqrt(periods - series.before(_held(series, times)))  # of the gaps
+    changes = np.abs(y - series.before(_held(series, y)))
+    changes[is_before_the_start(series, y)] = np.nan
+    limits = bounds(series, changes / roots, per_accident=2)
+    are_counts = series.sum(y % 1 > 0) == 0  # whose least change is no accident, however rare
+    return changes, np.maximum(limits, FACTOR * are_counts)[series.codes] * np.fmax(roots, 1)

@@ -60,7 +60,7 @@ class Past:
         expected = (series.before(levels[:, 1]) + effects)[cells.codes]
         own, is_flat = ledger.y + offsets[cells.codes], is_before_the_start(series, y)
         tame = self._without_wild(np.where(is_flat[cells.codes], np.nan, own), expected)
-        is_last_flat = is_flat & ~series.shifted(is_flat, FLAT_KEPT)
+        is_last_flat = is_flat & ~series.shifted(is_flat, FLAT_KEPT) & ~is_spike
         self.y = np.where(is_last_flat[cells.codes], own, tame)  # by row
         fits = np.maximum.reduceat(rows.fits, cells.firsts)
         errors = cells.mean(self.y - self.rows.centres)
