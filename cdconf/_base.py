@@ -1,39 +1,37 @@
 """The prediction methods, which all estimators share."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any, TypeVar, overload
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.exceptions import ConvergenceWarning
 
 from cdconf._conformal.calibration import Standing
-from cdconf._conformal.intervals import FlatSets, concatenate, intersection
+from cdconf._conformal.intervals import FlatSets, intersection
 from cdconf._conformal.levels import Levels, check_level, check_levels, is_sequence
-from cdconf._conformal.sides import ABSOLUTE, EXCESS, SHORTFALL, Score, check_side
+from cdconf._conformal.sides import EXCESS, SHORTFALL, Score, check_side
 from cdconf._fitted import FittedEstimator
+from cdconf._models.call import Call
 from cdconf._models.procedure import Procedure
-from cdconf._models.protocol import Effort
+from cdconf._models.reserve import Reserve
 from cdconf._sets import PredictionSets
 from cdconf._tables.containers.floats import check_responses
 from cdconf._tables.containers.intake import refuse_lazy
-from cdconf._tables.containers.rows import count_rows, take_rows
+from cdconf._tables.containers.rows import count_rows
 from cdconf._tables.containers.time_units import check_units, date_dtypes
 from cdconf._tables.responses import read_responses
 from cdconf._utils.checks import check_magnitude
-from cdconf._utils.chunks import run_in_chunks
 from cdconf._utils.memory import check_memory
 from cdconf._utils.types import Floats, Table
-from cdconf._utils.warn import warn
-
-Value = TypeVar("Value")
 
 BYTES_PER_SET = 80  # one interval in its chunk, in the joined arrays and in the hull
 
 
 class ConformalBase(FittedEstimator):
-    """Checks a call, hands its rows to the procedure in chunks, and joins the answers."""
+    """Checks a call, hands its rows to the procedure and joins the answers."""
+
+    _reserve: Reserve | None = None
 
     def predict(self, X: Table) -> Floats:
         """Predict with the plain fit, on the n unrounded training rows.
@@ -288,19 +286,26 @@ class ConformalBase(FittedEstimator):
         >>> ConformalLasso().fit(X[1:], y[1:]).predict_pvalue(X[[0, 0]], [200, 330]).round(2)
         array([0.98, 0.01])
         """
-        X, scores = self._test_rows(X), check_side(side).scores
-        method = self._procedure.refitter.plans[0].method
+        rows, scores = self._test_rows(X), check_side(side).scores
+        method, peers = self._procedure.refitter.plans[0].method, self._procedure.calibration
         if method.widening:
             raise ValueError(
                 f"method={method.name!r} has no p-value; use 'cpdm', 'cpdd' or 'exact'."
             )
-        responses = check_responses("y", read_responses(y), count_rows(X))
+        responses = check_responses("y", read_responses(y), count_rows(rows))
         check_magnitude("y", responses)
         if date_dtypes(np.asarray(y)):  # numbers are in the units of the answers
             check_units("y", np.asarray(y), self._dates_in_y)
-        standing = self._procedure.calibration.standing_of(count_rows(X), strata, shift_weight)
-        parts = self._run(Procedure.p_values, X, standing, lambda rows: (responses[rows], scores))
-        return np.concatenate(parts)
+        standing = peers.standing_of(count_rows(rows), strata, shift_weight)
+        found = self._call(self._procedure, rows, standing).p_values(responses, scores)
+        if (reserve := self._reserve) is not None:
+            least = reserve.least_p_values(peers, standing)
+            is_beyond = (found > 0) & (found <= least)
+            if len(some := np.flatnonzero(is_beyond.any(axis=0))):
+                call = self._call(reserve.procedure, self._readings(X)[some], standing.take(some))
+                own = np.minimum(call.p_values(responses[some], scores), least[some])
+                found[:, some] = np.where(is_beyond[:, some], own, found[:, some])
+        return np.asarray(np.minimum(len(scores) * found.min(axis=0), 1))
 
     def coverage_bound(self, confidence_level: float = 0.9) -> float | None:
         """Return the proven lower bound on coverage at a level, on any side.
@@ -362,56 +367,30 @@ class ConformalBase(FittedEstimator):
         refuse_lazy(X)
         n_sets = getattr(X, "shape", (1,))[0] * len(wanted) if getattr(X, "ndim", 1) else 0
         check_memory(f"Predicting {n_sets:,} sets in one call", n_sets * BYTES_PER_SET)
-        X, calibration = self._test_rows(X), self._procedure.calibration
-        standing = calibration.standing_of(count_rows(X), strata, shift_weight)
-        calibration.warn_of_whole_lines(standing, [level for _, level in wanted], name, values)
-        request: dict[Score, list[Fraction]] = {}
-        for score, level in sorted(wanted):
-            request.setdefault(score, []).append(level)
-        if (limits := self._procedure.limits).lone_negative is not None and ABSOLUTE in request:
-            asked = f"{name}={float(max(values))}"
-            limits.warn_of_open_tops(calibration.ranks(standing, request[ABSOLUTE][-1:]), asked)
-        chunks = self._run(Procedure.sets, X, standing, lambda rows: (request,))
-        return [
-            concatenate([chunk[score][place] for chunk in chunks])
-            for score, level in wanted
-            for place in [request[score].index(level)]
-        ]
+        rows, peers, reserve = self._test_rows(X), self._procedure.calibration, self._reserve
+        standing = peers.standing_of(count_rows(rows), strata, shift_weight)
+        levels, asked = [level for _, level in wanted], f"{name}={float(max(values))}"
+        if reserve is None or not reserve.is_needed(peers, standing, max(levels)):
+            peers.warn_of_whole_lines(standing, levels, name, values)
+            return self._call(self._procedure, rows, standing).sets(wanted, asked)
+        reserve.procedure.calibration.warn_of_whole_lines(standing, levels, name, values)
+        places = [i for i, level in enumerate(levels) if reserve.is_needed(peers, standing, level)]
+        if not any(reserve.has_threshold(standing, levels[i]) for i in places):  # nor the peers
+            return self._call(self._procedure, rows, standing).sets(wanted, asked)
+        capped = standing._replace(left_above=reserve.left_above)
+        found = self._call(self._procedure, rows, capped).sets(wanted, asked)
+        call = self._call(reserve.procedure, self._readings(X), standing)
+        for i, own in zip(places, call.sets([wanted[i] for i in places], asked), strict=True):
+            found[i] = reserve.joined(peers, standing, levels[i], found[i], own)
+        return found
 
-    def _run(
-        self,
-        work: Callable[..., tuple[Value, Effort]],
-        X: Table,
-        standing: Standing,
-        more_arguments: Callable[[slice], tuple[Any, ...]],
-    ) -> list[Value]:
-        """Call a method of `Procedure` on each chunk, and warn of the rows in doubt."""
+    def _readings(self, X: Table) -> Floats:
+        """Test rows that have been checked, as the reserve takes them."""
+        raise NotImplementedError
+
+    def _call(self, procedure: Procedure, rows: Table, standing: Standing) -> Call:
         self._check_run_options()
-        procedure, n_rows = self._procedure, count_rows(X)
-
-        def arguments(rows: slice) -> tuple[Any, ...]:
-            numbers = np.arange(rows.start, rows.stop)
-            if len(numbers) == n_rows:
-                return X, numbers, standing, *more_arguments(rows)
-            chunk = take_rows(X, rows)
-            return chunk, numbers, standing.take(rows), *more_arguments(rows)
-
-        results = run_in_chunks(
-            work,
-            procedure,
-            arguments,
-            n_rows=n_rows,
-            chunk_rows=procedure.refitter.chunk_rows,
-            prefers=procedure.refitter.prefers,
-            n_jobs=self.n_jobs,
-            verbose=self.verbose,
-        )
-        effort = results[0][1]
-        for _, cost in results[1:]:
-            effort.add(cost)
-        for message, doubted in effort.doubts.items():
-            warn(message.replace("{rows}", f"{len(doubted)} of {n_rows} rows"), ConvergenceWarning)
-        return [value for value, _ in results]
+        return Call(procedure, rows, standing, self.n_jobs, self.verbose)
 
 
 def _uncrossed(ends: Floats, quantiles: Sequence[Fraction]) -> Floats:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from cdconf._base import ConformalBase
 from cdconf._conformal.calibration import Calibration
 from cdconf._conformal.limits import Limits
-from cdconf._conformal.peers import Roles
+from cdconf._conformal.peers import MOST_ROWS_WITHOUT, SHORT, Roles
 from cdconf._conformal.plan import Plan
 from cdconf._conformal.row_values import check_labels
 from cdconf._conformal.transforms import Stretches, check_transform
@@ -27,6 +27,7 @@ from cdconf._models.pilot.refitter import PilotRefitter
 from cdconf._models.pilot.trees.boosting import folds_of
 from cdconf._models.procedure import Procedure
 from cdconf._models.protocol import Refitter
+from cdconf._models.reserve import Reserve
 from cdconf._tables.checks.inspection import inspect_columns
 from cdconf._tables.containers.intake import accepted, by_name
 from cdconf._tables.containers.names import (
@@ -37,7 +38,7 @@ from cdconf._tables.containers.names import (
     record_columns,
 )
 from cdconf._tables.containers.rows import as_table, take_rows, with_rows
-from cdconf._tables.encoding.schema import Schema, shown_names
+from cdconf._tables.encoding.schema import Readings, Schema, shown_names, side_by_side
 from cdconf._tables.parsing.text import hashes_of
 from cdconf._tables.reader import Reader
 from cdconf._utils.checks import check_seed
@@ -59,8 +60,9 @@ class ConformalTabular(ConformalBase):
     pilot : "auto" or float, default="auto"
         The pilot's share of the rows, or of the groups, from 0 up to but not including 1. "auto"
         leaves about 30% as peers, from 39 to 999, or 4% of a long table, up to 4,999. It takes no
-        pilot below 150 rows unless there is an `estimator` or `groups`. One model's coverage strays
-        as for a sample of the peers' size, and the level 0.99 needs 99 peers.
+        pilot below 90 rows unless there is an `estimator` or `groups`. One model's coverage strays
+        as for a sample of the peers' size. The level 0.99 needs 99 peers, or else 99 rows: up to
+        1,000 rows, a model on them all answers the levels that the peers are too few for.
     target_transform : str or None, default="auto"
         Fit and score this function of the response: "log", "log1p" or "sqrt", or "extended_log" or
         "extended_sqrt", which go on straight at both ends and so take any value. "auto" picks one
@@ -300,30 +302,43 @@ class ConformalTabular(ConformalBase):
             check_row_count(len(roles.peers))
         self._reader = Reader.learn(schema, columns, roles.pilot, groups)
         inspect_columns(self._reader.conventions, columns, shown_names(X), y, not has_estimator)
-        self.pilot_rows_ = np.sort(roles.pilot)
+        self.pilot_rows_, self._reserve = np.sort(roles.pilot), None
+        if len(roles.pilot) and groups is None and calibration.weights is None:
+            self._reserve = self._on_all_rows(columns, y, calibration)
         values = self._reader.values(columns)
         del columns, contents  # each as large as a long table
         if len(roles.pilot):
             pilot = Pilot(values[roles.pilot], y[roles.pilot], roles.units)
             values = values[roles.peers]
-            model = self._with_pilot(X, pilot, values, y[roles.peers], roles, seeds)
+            model: tuple[Any, Stretches] = self._with_pilot(
+                X, pilot, values, y[roles.peers], roles, seeds
+            )
             warn_of_dominant_response(y)
         else:
             model = self._without_pilot(values[roles.peers], y[roles.peers])
+            model[0].plain_fits()
             if not warn_of_wild_responses(y, lambda rows: self._rough_width(values[rows], y[rows])):
                 warn_of_dominant_response(y)
         return Procedure(*model, calibration.among(roles.peers), limits)
 
-    def _without_pilot(self, readings: Floats, y: Floats) -> tuple[Refitter, Stretches]:
+    def _on_all_rows(
+        self, columns: list[Readings], y: Floats, calibration: Calibration
+    ) -> Reserve | None:
+        if len(y) > MOST_ROWS_WITHOUT:
+            return None
+        limits = Limits.check(self.limits, y, np.arange(len(y)))
+        procedure = Procedure(*self._without_pilot(side_by_side(columns), y), calibration, limits)
+        is_optional = self.pilot == "auto" and self.estimator is None
+        return Reserve(procedure, left_above=int(is_optional and len(y) < SHORT))
+
+    def _without_pilot(self, readings: Floats, y: Floats) -> tuple[TableRefitter, Stretches]:
         stretches = Stretches.of(self.target_transform, y)
         plans = [Plan.exact(target.y) for target in stretches.applied_to(y)]
         refitter = TableRefitter(readings, self._reader.conventions.schema, plans)
-        refitter.plain_fits()
         return refitter, stretches
 
     def _rough_width(self, readings: Floats, y: Floats) -> float:
         refitter, stretches = self._without_pilot(readings, y)
-        assert isinstance(refitter, TableRefitter)
         return refitter.rough_width(stretches.transforms[0])
 
     def _with_pilot(
@@ -355,14 +370,23 @@ class ConformalTabular(ConformalBase):
         return refitter, Stretches((transform,))
 
     def _check_rows(self, X: Table) -> Table:
-        if isinstance(refitter := self._refitter, OwnEstimatorRefitter):
-            X = as_table(X, refitter.cross_fit.example)
-        else:
-            X = with_rows(by_name(X, expected_labels(self)))
+        X = self._as_table(X)
         check_names(self, X)
         check_width(self, X.shape)
         values = self._reader.read(X)
-        return BothWays(values, X) if isinstance(refitter, OwnEstimatorRefitter) else values
+        return (
+            BothWays(values, X)
+            if type(self._procedure.refitter) is OwnEstimatorRefitter
+            else values
+        )
+
+    def _readings(self, X: Table) -> Floats:
+        return side_by_side(self._reader.conventions.schema.read(self._as_table(X)))
+
+    def _as_table(self, X: Table) -> Table:
+        if type(refitter := self._procedure.refitter) is OwnEstimatorRefitter:
+            return as_table(X, refitter.cross_fit.example)
+        return with_rows(by_name(X, expected_labels(self)))
 
     @property
     def _refitter(self) -> PilotRefitter | TableRefitter:

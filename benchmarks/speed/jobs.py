@@ -8,7 +8,7 @@ from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
-from sklearn.ensemble import RandomForestRegressor
+from lightgbm import LGBMRegressor
 from sklearn.linear_model import Lasso, LassoCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -21,12 +21,13 @@ from benchmarks.speed.versions import Prepare, Versions, add_release_argument
 from benchmarks.studies.pipelines import pipelines_for
 from benchmarks.studies.rivals import rival_intervals
 from benchmarks.studies.splits import Split, splits_of
-from benchmarks.suite.tables import TUNING_TABLES
+from benchmarks.suite.tables import TUNING_TABLES, load_frame, load_table
 from benchmarks.suite.workloads import LEVEL, heavy_tails, paper, run_job, table_job
 
 ROWS = 1000
 ROUNDS, ENOUGH_SECONDS = 9, 4.0
 REFITTED_ROWS = 3
+DIAMONDS_LABELS = "cut", "color", "clarity"
 
 
 class Timing(NamedTuple):
@@ -67,8 +68,9 @@ def _jobs(versions: Versions, every: int) -> dict[str, Callable[[], Timing]]:
         jobs[f"kernel, diamonds, n = {n}"] = partial(_kernel, n)
     for n in (199, 799, 3199, 15_999):
         jobs[f"tabular, n = {n:,}"] = partial(_tabular, n, every)
-    for table in ("concrete", "diamonds", "ames"):
-        jobs[f"tabular, one row of {table}"] = partial(_one_row, table)
+    for rows, is_frame in (1, True), (1, False), (10_000, False):
+        name = f"tabular, predicting {rows:,} as {'a frame' if is_frame else 'an array'}"
+        jobs[name] = partial(_prediction, rows, is_frame)
     jobs["own model, LightGBM, n = 199"] = _own_model
     return jobs
 
@@ -139,17 +141,18 @@ def _tabular(n: int, every: int) -> Timing:
     return Timing("the blend", np.exp(np.log(theirs).mean()), np.exp(np.log(ours).mean()), note)
 
 
-def _one_row(table: str) -> Timing:
-    """The forest is given the row as an array of numbers."""
-    split = Split(table, 799, 0)
-    forest = RandomForestRegressor(100, random_state=0).fit(split.X, split.y)
-    model = cdconf.ConformalTabular().fit(split.frame, split.y)
+def _prediction(rows: int, is_frame: bool) -> Timing:
+    """After 3,199 rows of diamonds. LightGBM has 300 trees of 31 leaves, and gives no interval."""
+    X, y, X_new = table_job("diamonds", 3199, rows, load_frame if is_frame else load_table)
+    if is_frame:
+        X, X_new = (each.astype(dict.fromkeys(DIAMONDS_LABELS, "category")) for each in (X, X_new))
+    booster = LGBMRegressor(n_estimators=300, n_jobs=1, verbose=-1).fit(X, y).booster_
     jobs = {
-        "theirs": partial(forest.predict, split.X_new[:1]),
-        "ours": partial(model.predict_interval, split.frame_new[:1], LEVEL),
+        "theirs": partial(booster.predict, X_new, num_threads=1),
+        "ours": partial(cdconf.ConformalTabular().fit(X, y).predict_interval, X_new, LEVEL),
     }
-    seconds = median_seconds(jobs, rounds=101)
-    return Timing("a forest's `predict`", seconds["theirs"], seconds["ours"])
+    seconds = median_seconds(jobs, rounds=301, enough=ENOUGH_SECONDS)
+    return Timing("LightGBM's `predict`", seconds["theirs"], seconds["ours"])
 
 
 def _own_model() -> Timing:

@@ -19,10 +19,12 @@ from benchmarks.suite.tables import load_frame
 from benchmarks.suite.workloads import table_job
 
 TABLES = {
+    799: ["diamonds", "hotel_rates"],
     3199: ["diamonds", "deliveries", "hotel_rates", "storms"],
     15_999: ["diamonds", "nycflights"],
 }
-TEST_ROWS, TEXT_CELLS = 10_000, 1_000_000
+TEST_ROWS, SMALL_TABLE, SMALL_TEST_ROWS, TEXT_CELLS = 10_000, 59, 2000, 1_000_000
+SINGLE_ROWS = 50  # that come in turn, each in a call of its own
 Job = Callable[[], Any]
 
 
@@ -49,8 +51,12 @@ def _jobs(versions: Versions) -> Iterator[tuple[str, Callable[[], list[Any]]]]:
     for n, tables in TABLES.items():
         yield f"release, fit, n = {n:,}, s", partial(timed, _fit, n, tables)
         yield f"release, {TEST_ROWS:,} rows, n = {n:,}, s", partial(timed, _many_rows, n, tables)
+        for form in ("dict", "array", "frame"):
+            name = f"release, {SINGLE_ROWS} calls of one row, as {form}s, n = {n:,}, s"
+            yield name, partial(timed, partial(_single_rows, form), n, tables)
     tables = TABLES[3199]
-    yield "release, one row, s", partial(timed, _one_row, 3199, tables)
+    name = f"release, {SMALL_TEST_ROWS:,} rows without a pilot, n = {SMALL_TABLE}, s"
+    yield name, partial(timed, _without_pilot, SMALL_TABLE, tables)
     yield "release, loading, s", partial(timed, _loading, 3199, tables)
     yield (
         "release, pickle, MB",
@@ -84,9 +90,19 @@ def _many_rows(table: str, n: int, n_jobs: int = 1) -> Job:
     return partial(model.predict_interval, X_new)
 
 
-def _one_row(table: str, n: int) -> Job:
+def _single_rows(form: str, table: str, n: int) -> Job:
+    warnings.simplefilter("ignore", UserWarning)
+    X, y, X_new = table_job(table, n, SINGLE_ROWS, load_frame)
+    if form == "array":
+        X, X_new = X.to_numpy(), X_new.to_numpy()
+    model, rows = cdconf.ConformalTabular().fit(X, y), [X_new[i : i + 1] for i in range(len(X_new))]
+    rows = X_new.to_dict("records") if form == "dict" else rows
+    return lambda: np.vstack([model.predict_interval(row) for row in rows])
+
+
+def _without_pilot(table: str, n: int) -> Job:
     model, X_new = _fitted(table, n)
-    return partial(model.predict_interval, X_new[:1])
+    return partial(model.predict_interval, X_new[:SMALL_TEST_ROWS])
 
 
 def _loading(table: str, n: int) -> Job:

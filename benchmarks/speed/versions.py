@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.speed.timing import take_turns
 
-RELEASE = "bd324fa"
+RELEASE = "378e785"
 ROOT = Path(__file__).parents[2]
 MOST_ROUNDS, SHORTEST_ROUND = 31, 0.02
 

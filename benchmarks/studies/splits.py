@@ -12,7 +12,7 @@ from benchmarks.suite.workloads import LEVEL as LEVEL
 from cdconf._utils.types import Floats
 
 # By the number of training rows: the splits of a tuning table, and of a held-out one.
-SPLITS = {59: (6, 8), 199: (6, 8), 799: (3, 3), 3199: (1, 1), 15_999: (1, 1)}
+SPLITS = dict.fromkeys([59, 99, 139, 199], (6, 8)) | {799: (3, 3), 3199: (1, 1), 15_999: (1, 1)}
 FEWEST_TEST_ROWS = 60
 
 

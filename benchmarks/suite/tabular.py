@@ -55,9 +55,33 @@ class TabularSteps:
 
 
 class TabularOneRow:
-    def setup(self) -> None:
+    param_names = ("form",)
+    params = (("frame", "dict", "array"),)
+
+    def setup(self, form: str) -> None:
         model, X, y, X_new = _job("diamonds", 799)
-        self.model, self.row = model.fit(X, y), X_new[:1]
+        if form == "array":
+            X, X_new = X.to_numpy(), X_new.to_numpy()
+        self.model = model.fit(X, y)
+        self.row = X_new[:1].to_dict("records") if form == "dict" else X_new[:1]
+
+    def time_predict_interval(self, *_: object) -> Any:
+        return self.model.predict_interval(self.row)
+
+
+class TabularWithoutPilot:
+    def setup(self) -> None:
+        model, X, y, self.X_new = _job("diamonds", 59)
+        self.model = model.fit(X, y)
 
     def time_predict_interval(self) -> Any:
-        return self.model.predict_interval(self.row)
+        return self.model.predict_interval(self.X_new)
+
+
+class TabularOnTwoThreads:
+    def setup(self) -> None:
+        model, self.X, self.y, _ = _job("diamonds", 3199)
+        self.model = model.set_params(n_jobs=2)
+
+    def time_fit(self) -> Any:
+        return self.model.fit(self.X, self.y).pilot_rows_

@@ -48,11 +48,13 @@ class Standing(NamedTuple):
     strata: Indices | None = None  # unseen strata get the places after the known ones
     weights: Floats | None = None
     unseen: Sequence[Hashable] = ()
+    left_above: int | None = None  # if given, no threshold has fewer of the peers above it
 
     def take(self, rows: slice | Indices) -> "Standing":
         n_rows = len(range(self.n_rows)[rows]) if isinstance(rows, slice) else len(rows)
         strata = None if self.strata is None else self.strata[rows]
-        return Standing(n_rows, strata, None if self.weights is None else self.weights[rows])
+        weights = None if self.weights is None else self.weights[rows]
+        return Standing(n_rows, strata, weights, left_above=self.left_above)
 
 
 @dataclass(frozen=True)
@@ -92,6 +94,17 @@ class Calibration:
 
     def ranks(self, standing: Standing, levels: Sequence[Fraction]) -> Ranks:
         """`levels` must increase."""
+        ranks = self._ranks(standing, levels)
+        if standing.left_above is None:
+            return ranks
+        highest = np.maximum(ranks.totals - standing.left_above, 1)
+        return ranks._replace(needed=np.minimum(ranks.needed, highest[:, None]))
+
+    def counts(self, standing: Standing) -> Indices:
+        """By test row, the training rows of its stratum."""
+        return self._sizes[self._strata_of(standing)]
+
+    def _ranks(self, standing: Standing, levels: Sequence[Fraction]) -> Ranks:
         if self.is_plain:
             needed = np.array([[rank_of(level, self.n_training) for level in levels]], np.float64)
             limits, totals = np.array([[0, self.n_training]], np.intp), self.n_training * _ONE
@@ -127,7 +140,7 @@ class Calibration:
     ) -> None:
         """Warn once if some rows have no threshold. The caller gave each level as `name=value`."""
         level = max(levels)
-        if not (lacking := self._lacking(standing, level)).any():
+        if not np.count_nonzero(lacking := self._lacking(standing, level)):
             return
         kind, advice = ("peer", PILOT_ADVICE) if self.has_pilot else ("training", "")
         pairs = sorted(zip(levels, values, strict=True), key=lambda pair: -pair[0])

@@ -1,7 +1,7 @@
 cimport cython
 
 from cdconf._conformal.quantile cimport Peers, Quantiles
-from cdconf._conformal.score cimport Score
+from cdconf._conformal.score cimport Score, Span
 from cdconf._conformal.union cimport Unions
 from cdconf._utils.runtime cimport Owner
 
@@ -33,6 +33,12 @@ cdef class Crossings(Owner):
     cdef double* overtakings  # by training row
     cdef Quantiles below, above
 
+    # After `narrow`
+    cdef Py_ssize_t* candidates  # the peers that may be open
+    cdef Py_ssize_t n_candidates
+    cdef double always_above  # the weight of the others that stay above the test row
+
+    cdef void narrow(self, const double* lowest, const double* highest, Span own) noexcept nogil
     cdef int add_accepted(self, const LinearPiece* piece, Unions unions) except -1 nogil
     cdef double set_aside_settled(self, const LinearPiece* piece) noexcept nogil
     cdef int add_by_rank(self, const LinearPiece* piece, Unions unions) except -1 nogil

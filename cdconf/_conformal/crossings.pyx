@@ -6,7 +6,7 @@ from libc.stdlib cimport qsort
 
 from cdconf._conformal.branches cimport Branch, note
 from cdconf._conformal.quantile cimport Peers, Quantiles, member, weight_of
-from cdconf._conformal.score cimport bounds, score_of
+from cdconf._conformal.score cimport Span, bounds, score_of
 from cdconf._conformal.union cimport Interval, Unions, absorb
 from cdconf._utils.runtime cimport Owner
 from cdconf._utils.vectors cimport count_beyond
@@ -56,7 +56,21 @@ cdef class Crossings(Owner):
         self.score.first, self.score.second = score
         self.open_peers, self.overtakings = self.indices(peers.n), self.doubles(peers.n)
         self.crossings = <Crossing*>self.allocate(8 * peers.n)  # two spans a peer
+        self.candidates, self.n_candidates = self.indices(peers.n), -1
         self.below, self.above = Quantiles(peers, (1, 1)), Quantiles(peers, (1, 1))
+
+    cdef void narrow(
+        self, const double* lowest, const double* highest, Span own
+    ) noexcept nogil:
+        """Say how far each training row's score, and the test row's, go on the next pieces."""
+        cdef Py_ssize_t i, row, count = 0
+        cdef double always = 0, low = own.low - 2 * self.tie
+        for i in range(self.peers.size):
+            row = member(self.peers, i)
+            self.candidates[count] = i
+            count += (highest[row] >= low) & (lowest[row] <= own.high)
+            always += weight_of(self.peers, i) * (lowest[row] > own.high)
+        self.n_candidates, self.always_above = count, always
 
     cdef int add_accepted(self, const LinearPiece* piece, Unions unions) except -1 nogil:
         cdef double always
@@ -70,10 +84,12 @@ cdef class Crossings(Owner):
 
     cdef double set_aside_settled(self, const LinearPiece* piece) noexcept nogil:
         """Fill `open_peers`. Return the weight of the others that stay above the test row."""
-        cdef Py_ssize_t i, row, n_open = 0
+        cdef Py_ssize_t i, k, row, n_open = 0
+        cdef bint is_narrowed = self.n_candidates >= 0
         cdef double width = max(piece.origin - piece.low, piece.high - piece.origin)
-        cdef double own = score_of(self.score, piece.own), lead, always = 0
-        for i in range(self.peers.size):
+        cdef double own = score_of(self.score, piece.own), lead, always = self.always_above
+        for k in range(self.n_candidates if is_narrowed else self.peers.size):
+            i = self.candidates[k] if is_narrowed else k
             row = member(self.peers, i)
             lead = score_of(self.score, piece.residuals[row]) + self.tie - own
             if fabs(lead) > width * (fabs(piece.slopes[row]) + fabs(piece.own_slope)):

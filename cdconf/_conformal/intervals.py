@@ -21,12 +21,14 @@ class FlatSets(NamedTuple):
         return np.repeat(np.arange(len(self.counts)), self.counts)
 
     def cut(self, low: float, high: float) -> "FlatSets":
+        if low == -math.inf and high == math.inf:
+            return self
         counts, bounds = self.pieces((self.bounds[:, 0] <= high) & (self.bounds[:, 1] >= low))
         return FlatSets(counts, np.clip(bounds, low, high))
 
     def confined(self, low: float, high: float) -> "FlatSets":
         """`cut`, except that a set that lies wholly beyond an end becomes that point."""
-        if (low == -math.inf or low <= self.bounds.min(initial=math.inf)) and (
+        if (low == -math.inf or low <= np.minimum.reduce(self.bounds, None, initial=math.inf)) and (
             high == math.inf or self.bounds.max(initial=-math.inf) <= high
         ):
             return self
@@ -40,7 +42,7 @@ class FlatSets(NamedTuple):
 
     def pieces(self, kept: NDArray[np.bool_]) -> "FlatSets":
         """With only these intervals."""
-        if kept.all():
+        if np.count_nonzero(kept) == len(kept):
             return self
         counts = np.bincount(self.owners[kept], minlength=len(self.counts))
         return FlatSets(counts, self.bounds[kept])
@@ -63,7 +65,7 @@ def concatenate(parts: Sequence[FlatSets]) -> FlatSets:
 def union(parts: Sequence[FlatSets]) -> FlatSets:
     """Intervals with no float between them merge."""
     parts = [part for part in parts if len(part.bounds)] or parts[:1]
-    if len(parts) == 1 and parts[0].counts.max() <= 1:
+    if len(parts) == 1 and np.count_nonzero(parts[0].counts) == len(parts[0].bounds):
         return parts[0]
     with np.errstate(over="ignore"):
         return _covered(parts, 1, lambda highs: np.nextafter(highs, np.inf))

@@ -75,10 +75,14 @@ class Limits:
             return union([found[0].cut(-math.inf, BELOW_ZERO), from_zero])
         if not self.none_negative:
             return found[0].confined(self.low, self.high)
-        no_threshold = _by_row(ranks, ranks.needed[:, level] > ranks.totals)
+        from_zero, no_threshold = (
+            found[0].confined(0, math.inf),
+            ranks.needed[:, level] > ranks.totals,
+        )
+        if score != EXCESS and not np.count_nonzero(no_threshold):
+            return from_zero
         negatives = FlatSets(np.ones(ranks.n_rows, np.intp), np.tile([least, 0], (ranks.n_rows, 1)))
-        accepted = negatives.only(no_threshold | (score == EXCESS))
-        return union([accepted, found[0].confined(0, math.inf)])
+        return union([negatives.only(_by_row(ranks, no_threshold) | (score == EXCESS)), from_zero])
 
     def warn_of_open_tops(self, ranks: Ranks, asked: str) -> None:
         """Warn if the lone negative peer's infinite score is the threshold of two-sided sets."""

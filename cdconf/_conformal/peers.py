@@ -15,8 +15,9 @@ from cdconf._utils.checks import check_number
 from cdconf._utils.hashing import hash_matrix
 from cdconf._utils.types import Floats, Indices
 
-FEWEST_ROWS = 150  # below this, a pilot teaches less than it costs
-MOST_ROWS_WITHOUT = 1000  # up to this, strata that would keep all their rows may do so
+FEWEST_ROWS = 90  # below this, a pilot teaches less than it costs
+SHORT = 150  # rows, below which a pilot must cost no level, and so does not go with shift weights
+MOST_ROWS_WITHOUT = 1000  # up to this, all rows may be ranked: for strata, or for a high level
 PEER_SHARE = 0.3
 STEP, FEWEST_RANKED, MOST_RANKED = 20, 40, 1000  # of the peers and the test row together
 LONG_SHARE, MOST_OF_A_LONG_TABLE = 0.04, 5000  # from 25,000 rows on, more are worth their cost
@@ -53,18 +54,20 @@ class Roles(NamedTuple):
         n = len(codes)
         sizes = np.bincount(codes)
         order = generator.permutation(len(sizes))
-        envoys = order if contents is None else _envoys(codes, contents, generator)[order]
-        strata = np.zeros_like(envoys) if calibration.strata is None else calibration.strata[envoys]
+        chosen = order if contents is None else _group_peers(codes, contents, generator)[order]
+        strata = np.zeros_like(chosen) if calibration.strata is None else calibration.strata[chosen]
+        fewest = FEWEST_ROWS if calibration.weights is None else SHORT
         counts = _count_peers(
             _check_share(pilot),
             np.bincount(strata),
             calibration.strata is not None,
             is_optional=groups is None and not is_needed and n <= MOST_ROWS_WITHOUT,
+            is_short=n < fewest,
         )
         is_peer = _places_within(strata) < counts[strata]
         numbers = np.full(len(sizes), -1)
         numbers[order[~is_peer]] = np.arange(np.count_nonzero(~is_peer))
-        rows, peers = np.flatnonzero(numbers[codes] >= 0), np.sort(envoys[is_peer])
+        rows, peers = np.flatnonzero(numbers[codes] >= 0), np.sort(chosen[is_peer])
         if groups is not None:
             rows = generator.permutation(rows)
         units = numbers[codes[rows]]
@@ -73,7 +76,7 @@ class Roles(NamedTuple):
         return cls(rows[turns], units[turns], peers, unused)
 
 
-def _envoys(groups: Indices, contents: Floats, generator: np.random.Generator) -> Indices:
+def _group_peers(groups: Indices, contents: Floats, generator: np.random.Generator) -> Indices:
     """By group. Copies within one are numbered, so that each has its own chance."""
     seed = int(generator.integers(2**31))
     hashes = hash_matrix(contents, seed)
@@ -92,12 +95,12 @@ def _check_share(pilot: object) -> float | None:
 
 
 def _count_peers(
-    share: float | None, sizes: Indices, is_stratified: bool, *, is_optional: bool
+    share: float | None, sizes: Indices, is_stratified: bool, *, is_optional: bool, is_short: bool
 ) -> Indices:
     """By stratum."""
     n = int(sizes.sum())
     may_go_without = share is None and is_optional
-    if share == 0 or (may_go_without and n < FEWEST_ROWS):
+    if share == 0 or (may_go_without and is_short):
         return sizes
     if n <= LEAST_PILOT:
         raise ValueError(

@@ -69,13 +69,18 @@ class Transform(NamedTuple):
         with np.errstate(all="ignore"):
             if self.knots is None:
                 return np.asarray(curve.inverse(np.maximum(t, curve.forward(curve.least))))
-            inside = np.clip(t, *map(curve.forward, self.knots))
-            slopes = np.where(t < inside, *map(curve.slope, self.knots))
-            return np.asarray(np.clip(curve.inverse(inside), *self.knots) + (t - inside) / slopes)
+            low, high = self.knots
+            inside = np.minimum(np.maximum(t, curve.forward(low)), curve.forward(high))
+            found = np.minimum(np.maximum(curve.inverse(inside), low), high)
+            if np.count_nonzero(beyond := t - inside):
+                found = found + beyond / np.where(beyond < 0, curve.slope(low), curve.slope(high))
+            return np.asarray(found)
 
     def mapped_back(self, sets: FlatSets) -> FlatSets:
         """The responses whose transform is in each set. `least` is a limit, as in `Limits`."""
-        mapped = sets.confined(float(self(np.array(self.least))), math.inf).mapped(self.inverse)
+        if self.least > -math.inf:
+            sets = sets.confined(float(self(np.array(self.least))), math.inf)
+        mapped = sets.mapped(self.inverse)
         return mapped.pieces(mapped.bounds[:, 0] < math.inf)  # the others overflow
 
     def checked(self, name: str, values: Floats) -> Floats:

@@ -54,7 +54,7 @@ class Procedure:
         That is the nearest piece at the lowest of `CENTRAL_LEVELS` whose set has any.
         """
         standing = Standing(len(predictions))
-        p_values, _ = self.p_values(X, row_numbers, standing, predictions, [ABSOLUTE])
+        (p_values,), _ = self.p_values(X, row_numbers, standing, predictions, [ABSOLUTE])
         if len(rows := np.flatnonzero(p_values <= 1 - float(CENTRAL_LEVELS[-1]))) == 0:
             return predictions
         rejected = _take(X, rows), row_numbers[rows], standing.take(rows)
@@ -108,7 +108,7 @@ class Procedure:
         responses: Floats,
         scores: Sequence[Score],
     ) -> tuple[Floats, Effort]:
-        """The least of the scores' p-values, times their number; 0 where no cell is."""
+        """By score, then row; 0 where no cell is."""
         found, effort = np.zeros((len(scores), len(responses))), Effort()
         targets = self.stretches.targets_of(responses)
         possible = (self.limits.low <= responses) & (responses <= self.limits.high)
@@ -134,7 +134,7 @@ class Procedure:
             at_ends = _take(X, rows), row_numbers[rows], standing.take(rows), responses[rows]
             found[:, rows], cost = self._raised_at_limits(*at_ends, scores, found[:, rows])
             effort.add(cost)
-        return np.minimum(len(scores) * found.min(axis=0), 1), effort
+        return found, effort
 
     def _raised_at_limits(
         self,

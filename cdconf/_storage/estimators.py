@@ -3,16 +3,17 @@
 from typing import Any
 
 from cdconf._storage.migrations import FORMAT, upgraded
-from cdconf._storage.models import PROCEDURE
+from cdconf._storage.models import PROCEDURE, RESERVE
 from cdconf._storage.streams import STREAM
 from cdconf._storage.tables import DATE_COLUMNS, READER
 from cdconf._storage.walker import entries_of
 
 # Each estimator has some of these, once it is fitted.
 PRIVATE = entries_of(
-    "procedure:_procedure reader:_reader stream:_now other_labels:_other_labels "
-    "dates_in_X:_dates_in_X dates_in_y:_dates_in_y",
+    "procedure:_procedure reserve:_reserve reader:_reader stream:_now "
+    "other_labels:_other_labels dates_in_X:_dates_in_X dates_in_y:_dates_in_y",
     procedure=PROCEDURE,
+    reserve=RESERVE,
     reader=READER,
     stream=STREAM,
     dates_in_X=DATE_COLUMNS,

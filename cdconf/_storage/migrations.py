@@ -204,7 +204,7 @@ def _from_format_4(state: Plain) -> Plain:
         pairs = list(dict(dates).items())
         private["dates_in_X"] = {"dtypes": pairs, "overlooks_codes": isinstance(dates, dict)}
     if "reader" in private:
-        private["reader"] = _reader_of_format_4(private["reader"])
+        private |= {"reader": _reader_of_format_4(private["reader"]), "reserve": None}
     if (procedure := state.get("procedure")) is not None:
         transforms = procedure["stretches"]["transforms"]
         named = [{"name": name, "knots": knots} for name, knots in transforms]

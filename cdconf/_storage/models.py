@@ -26,7 +26,7 @@ from cdconf._models.own_estimator import OwnEstimatorRefitter
 from cdconf._models.pilot.blend import Blend
 from cdconf._models.pilot.kernel import Kernel
 from cdconf._models.pilot.level_means import LevelMeans
-from cdconf._models.pilot.model import NoiseSigns, PilotModel, Standardizer
+from cdconf._models.pilot.model import Gauge, PilotModel, Standardizer
 from cdconf._models.pilot.process import Observations, Process
 from cdconf._models.pilot.refitter import PilotRefitter
 from cdconf._models.pilot.regions import Regions
@@ -34,6 +34,7 @@ from cdconf._models.pilot.scale import Scale
 from cdconf._models.pilot.shape import Shape
 from cdconf._models.pilot.trees.forest import Forest, QuantileForest
 from cdconf._models.procedure import Procedure
+from cdconf._models.reserve import Reserve
 from cdconf._models.ridge.choice import refitter_for
 from cdconf._storage.tables import ENCODED, FEATURES, SCHEMA, TABLE
 from cdconf._storage.walker import Codec, Record, each, one_of
@@ -95,9 +96,9 @@ SMALL_TABLE = Record(
 
 STANDARDIZER = Record(Standardizer, "transform centre spread least", transform=TRANSFORM)
 LEVEL_MEANS = Record(LevelMeans, "tables")
-FOREST = Record(Forest, "tree_sizes columns numbers n_columns")
+FOREST = Record(Forest, "tree_sizes columns numbers:threshold_or_value n_columns")
 QUANTILE_FOREST = Record(QuantileForest, "forest leaf_sizes bins values", forest=FOREST)
-SIGNS = Record(NoiseSigns, "spread miss least_size furthest_centre spread_share")
+GAUGE = Record(Gauge, "spread miss least_size furthest_centre spread_share")
 KERNEL = Record(
     Kernel,
     "centres n_ranked weights slopes amplitudes effects noise_terms half_periods blur least_noise "
@@ -118,14 +119,14 @@ SHAPE = Record(
 TOTALS = Record(Totals, "n_rows responses means least deviations")
 PILOT_MODEL = Record(
     PilotModel,
-    "standardizer features level_means bagged boosted signs process blend scale shape totals "
-    "least_scale reach",
+    "standardizer features level_means bagged boosted signs:gauge process blend scale shape "
+    "totals least_scale reach",
     standardizer=STANDARDIZER,
     features=FEATURES,
     level_means=LEVEL_MEANS,
     bagged=FOREST,
     boosted=FOREST,
-    signs=SIGNS,
+    signs=GAUGE,
     process=PROCESS,
     blend=BLEND,
     scale=SCALE,
@@ -157,6 +158,7 @@ PROCEDURE = Record(
     calibration=CALIBRATION,
     limits=LIMITS,
 )
+RESERVE = Record(Reserve, "procedure left_above", procedure=PROCEDURE)
 
 
 def _load_procedure(stored: dict[str, Any]) -> Any:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cdconf._tables.encoding.features import DAYS_IN_A_YEAR
+from cdconf._tables.encoding.encoder import DAYS_IN_A_YEAR
 from cdconf._tables.parsing.durations import DAY
 from cdconf._utils.types import Floats, Indices
 

@@ -104,7 +104,7 @@ def tame_rows(y: Floats, periods: Indices) -> NDArray[np.bool_]:
         return np.ones(len(y), bool)
     low = np.sort(np.minimum.reduceat(y[order], firsts))[2]
     high = np.sort(np.maximum.reduceat(y[order], firsts))[-3]
-    margin = WILD * (high - low) or np.inf
+    margin = WILD * (high - low)
     return np.asarray((low - margin <= y) & (y <= high + margin))
 
 

@@ -2,13 +2,16 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from cdconf._tables.checks.familiarity import Familiarity
+from cdconf._tables.containers.cells import cells_of_one_row
 from cdconf._tables.encoding.conventions import Conventions
 from cdconf._tables.encoding.schema import Readings, Schema, shown_names, side_by_side
+from cdconf._tables.one_row import RowReader
 from cdconf._utils.types import Floats, Indices, Table
 
 ROWS_SHUFFLED, CELLS_SHUFFLED = (30, 300), 10_000  # for the importances: a column's, and all
@@ -38,6 +41,8 @@ class Reader:
 
     def read(self, X: Table) -> Floats:
         """The values of test rows, with a warning if they are unfamiliar."""
+        if (cells := cells_of_one_row(X)) is not None:
+            return self._of_one_row.read(X, cells)
         columns = self.conventions.schema.read(X)
         if self.familiarity is not None:
             self.familiarity.check(self.conventions, columns, shown_names(X))
@@ -58,6 +63,10 @@ class Reader:
                 importance=_importances(rows, parts, predict).tolist(),
             )
         return self._description
+
+    @cached_property
+    def _of_one_row(self) -> RowReader:
+        return RowReader(self.conventions, self.familiarity, self.is_settled)
 
     def _owners(self) -> Indices:
         """The column of X that each of the values' columns comes from."""

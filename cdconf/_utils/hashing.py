@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from cdconf._utils.types import Floats
+from cdconf._utils.types import Floats, Indices
 
 Hashes: TypeAlias = NDArray[np.uint64]
 
@@ -19,6 +19,14 @@ CELLS_PER_BLOCK = 2**16  # hashing takes several arrays of this size
 def hash_bytes(text: bytes) -> float:
     """48 bits, which a float holds exactly."""
     return float(int.from_bytes(hashlib.blake2b(text, digest_size=6).digest()))
+
+
+def equal_rows(table: NDArray[Any]) -> list[Indices]:
+    """The rows of each distinct string of bytes, in the order in which they first come."""
+    groups: dict[bytes, list[int]] = {}
+    for place, row in enumerate(table):
+        groups.setdefault(row.tobytes(), []).append(place)
+    return [np.array(rows, dtype=np.intp) for rows in groups.values()]
 
 
 def hash_matrix(values: Floats, seed: int) -> Hashes:

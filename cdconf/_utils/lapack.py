@@ -70,7 +70,11 @@ def _data(array: NDArray[Any], dtype: type) -> ctypes.c_void_p:
     return ctypes.c_void_p(array.ctypes.data)
 
 
+def address_of(module: Any, name: str) -> int:
+    found = LowLevelCallable.from_cython(module, name)
+    return int(_address_in(found.function, found.signature.encode()))
+
+
 @cache
 def _routine(module: Any, name: str) -> Any:
-    found = LowLevelCallable.from_cython(module, name)
-    return ctypes.CFUNCTYPE(None)(_address_in(found.function, found.signature.encode()))
+    return ctypes.CFUNCTYPE(None)(address_of(module, name))

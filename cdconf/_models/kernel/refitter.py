@@ -91,7 +91,7 @@ class KernelRefitter(Refitter):
         return residuals, Effort(len(rows))
 
     def _groups(self, rows: Floats) -> Iterator[tuple[Indices, Coding, Floats]]:
-        """The rows that share a key, a coding of it, and those rows encoded.
+        """The rows that share a key, in order, a coding of it, and those rows encoded.
 
         Cached keys come first, before they go.
         """
@@ -104,7 +104,8 @@ class KernelRefitter(Refitter):
         for key in sorted(parts, key=lambda key: key not in self._cache):
             _stop_if_asked()
             members, encoded = map(np.concatenate, zip(*parts[key], strict=True))
-            yield members, codings[key], encoded
+            order = np.argsort(members)
+            yield members[order], codings[key], encoded[order]
 
 
 def _stop_if_asked() -> None:

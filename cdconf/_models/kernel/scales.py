@@ -8,6 +8,7 @@ import numpy as np
 
 from cdconf._models.centre import Centre
 from cdconf._models.kernel.coding import Coding
+from cdconf._utils.hashing import equal_rows
 from cdconf._utils.types import Floats, Indices
 
 # Whole numbers often have a variance of exactly 2 or 1/2, halfway between two scales. Rounding
@@ -50,11 +51,8 @@ class Scales:
         n_high = np.where(values == self._lows, 0, np.where(values == self._highs, 1, np.nan))
         deviations = np.hypot(self._lengths, added) / math.sqrt(n + 1)
         codes = self._codes(deviations, self._n_high + n_high, n + 1)
-        groups: dict[bytes, list[int]] = {}
-        for row, code in enumerate(codes):
-            groups.setdefault(code.tobytes(), []).append(row)
-        for members in groups.values():
-            yield np.array(members, dtype=np.intp), self._coding(codes[members[0]])
+        for members in equal_rows(codes):
+            yield members, self._coding(codes[members[0]])
 
     def _codes(self, deviations: Floats, n_high: Floats, n_rows: int) -> Indices:
         """By refit. `n_high` is NaN where the test row brings a third value."""

@@ -14,7 +14,7 @@ OUTLYING = 3  # mean absolute residuals
 TRIMMED = 0.97  # the quantile to which residuals are cut before they are averaged
 SHARPNESS = 4  # the power of its relative error by which a learner's prior weight falls
 REWEIGHTINGS = 3
-GIVEN_BACK = 0.5  # of the trees' drag on a far row
+GIVEN_BACK = 0.5  # of the trees' extrapolation bias on a far row
 TINY = 1e-6  # in spreads of the response
 
 
@@ -52,13 +52,15 @@ class Blend:
             np.sqrt(np.square(predictions - (predictions @ shares)[:, None]) @ shares)
         )
 
-    def allowing_for_drag(self, predictions: Floats, scales: Floats) -> tuple[Floats, Floats]:
+    def allowing_for_extrapolation(
+        self, predictions: Floats, scales: Floats
+    ) -> tuple[Floats, Floats]:
         """The centres and the scales. Trees do not extrapolate, and hold back a trusted kernel.
 
-        That drag widens a row's scale. Where it is most of the scale, some is also given back.
+        That bias widens a row's scale. Where it is most of the scale, some is also given back.
         """
         trees = [BAGGED, BOOSTED]
         gaps = (predictions[:, trees] - predictions[:, [KERNEL]]) @ self.weights[trees]
-        drags = min(self.weights[KERNEL], 1) * gaps
-        widened = np.hypot(scales, drags)
-        return self(predictions) - self.given_back * drags**3 / widened**2, widened
+        biases = min(self.weights[KERNEL], 1) * gaps
+        widened = np.hypot(scales, biases)
+        return self(predictions) - self.given_back * biases**3 / widened**2, widened

@@ -12,35 +12,22 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cdconf._models.decays import decayed, matern
 from cdconf._tables.encoding.features import Encoded
-from cdconf._utils.types import Floats, Indices
+from cdconf._utils.types import Floats
 
 HALF_PERIODS = 2, 3, 4
 # Added to each squared distance. Without it, its root would magnify the rounding error of copies.
 BLUR = 1e-4
 LEAST_NOISE = 3e-4  # keeps the matrix well conditioned, even in float32
 WILD_NOISE = 10.0  # so that a row with a wild cell cannot turn the fit
-ENTRIES_A_BLOCK = 40_000  # of a matrix, so that its passes stay in the cache
 
 
-class Points(NamedTuple):
-    """Rows as the kernel takes them. `near` and `fine` are `with_lengths`."""
+class NoiseFeatures(NamedTuple):
+    """By row, from the bagged trees' votes."""
 
-    near: Floats
-    fine: Floats
-    linear: Floats  # the last column is the constant
-    labels: Floats  # NaN is shared with no other row
-    noise: Floats
-    extra_noise: Floats
-
-    def take(self, rows: Indices | slice) -> "Points":
-        return Points(*(field[rows] for field in self))
-
-    @property
-    def places(self) -> Floats:
-        """Where the rows lie, for the regions."""
-        return self.near[:, :-2]
+    constants: Floats
+    log_spreads: Floats
+    centres: Floats
 
 
 @dataclass(frozen=True)
@@ -51,63 +38,32 @@ class Kernel:
     slopes: Floats  # by feature, then wave
     amplitudes: Floats  # smooth and rough
     effects: Floats  # by label; the last is the group's
-    noise_terms: Floats  # the logarithm of a row's noise is linear in its hints
+    noise_terms: Floats  # the logarithm of a row's noise is linear in its noise features
     half_periods: tuple[int, ...] = HALF_PERIODS
     blur: float = BLUR
     least_noise: float = LEAST_NOISE
     wild_noise: float = WILD_NOISE
 
-    def noise(self, hints: Floats) -> Floats:
-        return np.asarray(np.exp(hints @ self.noise_terms) + self.least_noise)
+    def noise(self, noise_features: Floats) -> Floats:
+        return np.asarray(np.exp(noise_features @ self.noise_terms) + self.least_noise)
+
+    def extra_noise(self, rows: Encoded) -> Floats:
+        return np.where(rows.is_wild, self.wild_noise, 0.0)
 
     def places(self, rows: Encoded) -> Floats:
-        """Their `Points.places`, without the rest."""
+        """Where the rows lie, for the regions."""
         return np.asarray((rows.dense - self.centres) * self.weights[0])
 
-    def points(self, rows: Encoded, noise: Floats, groups: Floats | None = None) -> Points:
-        features, ones = rows.dense - self.centres, np.ones((len(noise), 1))
+    def linear(self, rows: Encoded) -> Floats:
+        """The weighted features and waves."""
+        features = rows.dense - self.centres
         waves = waves_of(features, self.n_ranked, self.half_periods)
-        linear = np.hstack([features, waves, ones])
-        linear[:, :-1] *= self.slopes
-        return Points(
-            with_lengths(features * self.weights[0]),
-            with_lengths(features * self.weights[1]),
-            linear,
-            np.hstack([rows.labels, np.nan * ones if groups is None else groups[:, None]]),
-            noise,
-            np.where(rows.is_wild, self.wild_noise, 0.0),
-        )
+        return np.asarray(np.hstack([features, waves]) * self.slopes)
 
-    def between(self, first: Points, second: Points) -> Floats:
-        matrix = first.linear @ second.linear.T
-        near = squared_distances(first.near, second.near, self.blur)
-        fine = squared_distances(first.fine, second.fine, self.blur)
-        size = ENTRIES_A_BLOCK // matrix.shape[1] + 1
-        for start in range(0, len(matrix), size):
-            rows = slice(start, start + size)
-            self._add_decays(near[rows], fine[rows], matrix[rows])
-            for label in np.flatnonzero(self.effects):
-                is_shared = first.labels[rows, label, None] == second.labels[:, label]
-                matrix[rows] += self.effects[label] * is_shared
-        return matrix
-
-    def diagonal(self, points: Points) -> Floats:
-        """With the noise."""
-        (smooth, rough), least = self.amplitudes, self.blur**0.5
-        shared = np.exp(-least) * (smooth * (1 + least) + rough) + self.effects.sum()
-        own = np.vecdot(points.linear, points.linear) + points.noise + points.extra_noise
-        return np.asarray(shared + own)
-
-    def among(self, points: Points) -> Floats:
-        matrix = self.between(points, points)
-        np.fill_diagonal(matrix, self.diagonal(points))
-        return matrix
-
-    def _add_decays(self, near: Floats, fine: Floats, matrix: Floats) -> None:
-        """From squared distances, which it overwrites."""
-        smooth, rough = self.amplitudes
-        matrix += decayed(roots(fine, self.blur), rough, out=fine)
-        matrix += matern(roots(near, self.blur), smooth, decays=fine)
+    def variances(self, rows: Encoded, noise: Floats) -> Floats:
+        (smooth, rough), least, linear = self.amplitudes, self.blur**0.5, self.linear(rows)
+        shared = np.exp(-least) * (smooth * (1 + least) + rough) + self.effects.sum() + 1
+        return np.asarray(shared + np.vecdot(linear, linear) + noise + self.extra_noise(rows))
 
 
 def waves_of(features: Floats, n_ranked: int, half_periods: tuple[int, ...]) -> Floats:

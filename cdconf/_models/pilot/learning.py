@@ -9,17 +9,18 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cdconf._conformal.transforms import Transform
 from cdconf._models.means import Totals
 from cdconf._models.pilot.blend import Blend
 from cdconf._models.pilot.level_means import LevelMeans
 from cdconf._models.pilot.likelihood import learn_kernel
-from cdconf._models.pilot.model import NoiseSigns, PilotModel, Standardizer
+from cdconf._models.pilot.model import Gauge, PilotModel, Standardizer
 from cdconf._models.pilot.pool import Pool
 from cdconf._models.pilot.process import Observations, Process
 from cdconf._models.pilot.regions import Regions
-from cdconf._models.pilot.scale import WIDEST, Scale, with_signs
+from cdconf._models.pilot.scale import WIDEST, Scale
 from cdconf._models.pilot.shape import Shape, ShapeInputs
 from cdconf._models.pilot.transform import FENCE, choose_transform, named_transform
 from cdconf._models.pilot.trees.bagging import Growth, bag
@@ -39,6 +40,7 @@ COLUMN_SHARE = 0.6  # that a bagged tree's split tries
 ROWS_FOR_PAIRS = 500  # from here on its leaves hold two rows, which halves it and costs nothing
 # Other fits see a response no further from the bagged trees than the sum of these.
 ROBUST_DEVIATIONS, TREE_SPREADS = 6, 3
+RARE = 0.03  # of the rows, that a feature may set apart
 MEDIAN_TO_DEVIATION = 1.48  # of a normal variable's size
 
 
@@ -83,6 +85,8 @@ def learn(
     else:
         transform = named_transform(target_transform, pilot.y)
     standardizer, t, tame = _standardize(transform, pilot.y)
+    is_foretold = _are_foretold(rows.dense, np.sign(t - tame))
+    tame = np.where(is_foretold, t, tame)
 
     # The trees learn from every row.
     level_means, columns = LevelMeans.learn(rows, tame, units)
@@ -93,14 +97,15 @@ def learn(
     votes, spreads = bagged.votes(columns, seen)
     misses = np.abs(tame - votes)
     reach = ROBUST_DEVIATIONS * MEDIAN_TO_DEVIATION * np.median(misses) + TREE_SPREADS * spreads
-    tame = np.clip(tame, votes - reach, votes + reach)
+    tame = np.where(is_foretold, t, np.clip(tame, votes - reach, votes + reach))
     binned = partial(_binned, features, columns)
     boosted, boosts = boost(columns, tame, units, len(judged), binned, seeds[1], pool)
 
-    signs = NoiseSigns(float(spreads.mean()), float(misses.mean()))
-    hints = signs.for_kernel(votes[judged], spreads[judged])
+    gauge = Gauge(float(spreads.mean()), float(misses.mean()))
+    noise_features = gauge.noise_features(votes[judged], spreads[judged])
     groups = units[judged].astype(np.float64) if units.max() + 1 < len(units) else None
-    process = _learn_process(features, rows, hints, tame[judged], groups, n_peers, pool)
+    by_row = np.column_stack(noise_features)
+    process = _learn_process(features, rows, by_row, tame[judged], groups, n_peers, pool)
 
     # All the rest learn from predictions of rows that were held out.
     kept, posterior = process.held_out()
@@ -110,14 +115,15 @@ def learn(
     predictions, t = np.column_stack(learners), t[kept]
     blend = Blend.learn(predictions, t, posterior.errors)
     centres, units = blend(predictions), np.unique(units[kept], return_inverse=True)[1]
-    noise = signs.for_scale(blend, predictions, posterior.errors, hints[kept])
+    log_spreads = noise_features.log_spreads[kept]
+    scale_features = gauge.scale_features(blend, predictions, posterior.errors, log_spreads)
     dense = rows.dense[kept, features.n_ranked :]
-    scale, scales = Scale.learn(t - centres, noise, dense, units, seeds[2], pool)
-    centres, widened = blend.allowing_for_drag(predictions, scales)
+    scale, scales = Scale.learn(t - centres, scale_features, dense, units, seeds[2], pool)
+    centres, widened = blend.allowing_for_extrapolation(predictions, scales)
     shape, quantiles = Shape.learn(
-        ShapeInputs(centres, scales, widened, columns[kept], with_signs(dense, noise)),
+        ShapeInputs(centres, scales, widened, columns[kept], scale_features.beside(dense)),
         t,
-        _stretches(standardizer, centres, scales),
+        _inverse_slopes(standardizer, centres, scales),
         units,
         seeds[3:],
         pool,
@@ -128,7 +134,7 @@ def learn(
         level_means=level_means,
         bagged=bagged,
         boosted=boosted,
-        signs=signs,
+        gauge=gauge,
         process=process,
         blend=blend,
         scale=scale,
@@ -141,16 +147,16 @@ def learn(
 def _learn_process(
     features: Features,
     rows: Encoded,
-    hints: Floats,
+    noise_features: Floats,
     t: Floats,
     groups: Floats | None,
     n_peers: int,
     pool: Pool,
 ) -> Process:
-    kernel = learn_kernel(features, rows, hints, t, groups, pool)
+    kernel = learn_kernel(features, rows, noise_features, t, groups, pool)
     most_rows = min(MOST_WITH_PEERS * len(t) // (len(t) + n_peers) + 1, MOST_ROWS_A_REGION)
     regions = Regions.learn(kernel.places(rows), most_rows)
-    seen = Observations(rows, kernel.noise(hints), groups, t, MOST_ROWS_A_REGION)
+    seen = Observations(rows, kernel.noise(noise_features), groups, t, MOST_ROWS_A_REGION)
     return Process(kernel, regions, seen, pool)
 
 
@@ -164,7 +170,7 @@ def _binned(features: Features, columns: Singles) -> Binned:
     return Binned.of(columns, numbers, categories)
 
 
-def _stretches(standardizer: Standardizer, centres: Floats, scales: Floats) -> Floats:
+def _inverse_slopes(standardizer: Standardizer, centres: Floats, scales: Floats) -> Floats:
     """How far the response moves with its standardized transform, around each centre."""
     low, high = standardizer.undone(np.array([centres - scales, centres + scales]))
     return np.asarray(
@@ -187,3 +193,20 @@ def _standardize(transform: Transform, y: Floats) -> tuple[Standardizer, Floats,
     least = float(y.min()) if transform.least > -np.inf else -np.inf
     standardizer = Standardizer(transform, centre, spread, least)
     return standardizer, standardizer.applied(t), standardizer.applied(tame)
+
+
+def _are_foretold(dense: Singles, sides: Floats) -> NDArray[np.bool_]:
+    """The responses beyond a fence, as `sides` say, that go with a rare or a far feature.
+
+    At least half of the rows that the feature sets apart must be beyond that fence.
+    """
+    found = np.zeros(len(sides), bool)
+    if not sides.any():
+        return found
+    low, high = np.quantile(dense[:MOST_JUDGED_ROWS], [RARE, 1 - RARE], axis=0, method="nearest")
+    margins = FENCE * (high - low)
+    for is_apart in dense < low - margins, dense > high + margins:
+        for is_beyond in sides < 0, sides > 0:
+            both = is_apart[is_beyond]
+            found[is_beyond] |= (both & (2 * both.sum(axis=0) >= is_apart.sum(axis=0))).any(axis=1)
+    return found

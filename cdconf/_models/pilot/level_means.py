@@ -24,10 +24,6 @@ class LevelMeans:
             means[fold] = others._look_up(rows.labels[fold])
         return cls._of(rows.labels, t), np.hstack([rows.dense, means])
 
-    def columns(self, rows: Encoded) -> Singles:
-        """The trees' columns for new rows."""
-        return np.hstack([rows.dense, self._look_up(rows.labels)])
-
     @classmethod
     def _of(cls, labels: Floats, t: Floats) -> "LevelMeans":
         tables = []

@@ -4,15 +4,14 @@ It works mostly in float32: learning needs no precision, since any kernel keeps 
 """
 
 from collections.abc import Sequence
-from functools import lru_cache, partial
+from functools import partial
 from itertools import cycle, islice
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from cdconf._models.decays import decayed, matern
 from cdconf._models.pilot import kernel as kernels
+from cdconf._models.pilot.gradient import add_decays, find_pulls
 from cdconf._models.pilot.kernel import Kernel
 from cdconf._models.pilot.pool import Pool
 from cdconf._models.pilot.prior import Prior
@@ -30,57 +29,49 @@ RATES = 0.33, 0.02  # of the first step and the last, in the prior's standard de
 MOMENTUM, MEMORY = 0.7, 0.9  # the decays of the gradient's mean, and of its mean square
 RETREAT = 0.9  # towards the prior's mean, from a step that failed
 LONGEST_SINGLE = 10  # a weighted row's length, up to which float32's error is below the blur
-FURTHEST = 40  # distances are cut to this, since a smaller decay would be a slow denormal number
 
 
 class Block(NamedTuple):
-    features: Floats  # centred, with their waves; all but `hints` are float32
+    features: Floats  # centred, with their waves; float32, as `t` is
     pairs: list[Indices]  # by label: the places in the flat matrix where rows share it
-    hints: Floats
+    noise_features: Floats
     extra_noise: Floats
     t: Floats
 
     def loss(self, kernel: Kernel) -> tuple[float, Floats]:
         """Minus the log likelihood, and its gradient in the kernel's logarithms."""
-        (smooth, rough), size = kernel.amplitudes, len(self.t)
         near, fine = (_weighted(self.features[:, : len(each)], each) for each in kernel.weights)
-        linear = self.features * kernel.slopes.astype(np.float32)
-        d, r = (_distances(each, kernel.blur) for each in (near, fine))
-        decays = np.empty_like(d)
-        smooths, roughs = matern(d, smooth, decays), decayed(r, rough, np.empty_like(r))
+        linear, size = self.features * kernel.slopes.astype(np.float32), len(self.t)
+        d, r = (_squared_distances(each, kernel.blur) for each in (near, fine))
         matrix = linear @ linear.copy().T  # NumPy's product with its own transpose is slower
-        matrix += smooths
-        matrix += roughs
-        matrix += 1
+        add_decays(matrix, d, r, kernel)
         for effect, pairs in zip(kernel.effects, self.pairs, strict=True):
             matrix.ravel()[pairs] += effect
-        noise = np.exp(self.hints @ kernel.noise_terms)
+        noise = np.exp(self.noise_features @ kernel.noise_terms)
         matrix.ravel()[:: size + 1] += noise + kernel.least_noise + self.extra_noise
 
         lapack.factorize(matrix)
         log_root = np.log(matrix.diagonal()).sum(dtype=np.float64)
         lapack.invert_from_factor(matrix)
-        pulls = np.where(_lower_triangle(size), matrix, matrix.T)
-        duals = pulls @ self.t
-        pulls -= np.multiply(duals[:, None], duals, out=matrix)  # twice the gradient in the matrix
-
-        in_amplitudes = [np.vdot(pulls, smooths), np.vdot(pulls, roughs)]
-        decays *= pulls
-        roughs *= pulls
-        roughs /= r
+        pulls, (duals, in_amplitudes) = matrix, find_pulls(matrix, d, r, self.t, kernel)
         gradient = [
-            _in_weights(decays, near),
-            _in_weights(roughs, fine),
+            _in_weights(d, near),
+            _in_weights(r, fine),
             np.einsum("ij,ij->j", linear, pulls @ linear),
             in_amplitudes,
             kernel.effects * [pulls.ravel()[pairs].sum() for pairs in self.pairs],
-            pulls.diagonal() * noise @ self.hints,
+            pulls.diagonal() * noise @ self.noise_features,
         ]
         return float(log_root + duals @ self.t / 2), np.concatenate(gradient) / 2
 
 
 def learn_kernel(
-    features: Features, rows: Encoded, hints: Floats, t: Floats, groups: Floats | None, pool: Pool
+    features: Features,
+    rows: Encoded,
+    noise_features: Floats,
+    t: Floats,
+    groups: Floats | None,
+    pool: Pool,
 ) -> Kernel:
     """Random blocks show the large scale. A longer table's neighbours then show the fine one."""
     prior = Prior(features, rows, groups is not None)
@@ -92,14 +83,14 @@ def learn_kernel(
         return Block(
             np.hstack([centred, waves], dtype=np.float32),
             [np.flatnonzero(column[:, None] == column) for column in labels[some].T],
-            hints[some],
+            noise_features[some],
             np.where(rows.is_wild[some], kernels.WILD_NOISE, 0.0),
             t[some].astype(np.float32),
         )
 
     first = np.arange(min(len(t), MOST_BLOCKS * BLOCK))
     blocks = [block(some) for some in np.array_split(first, -(-len(first) // BLOCK))]
-    steps = STEPS if len(t) > BLOCK else 2 * STEPS  # a single block has no second stage
+    steps = STEPS * int(np.clip(2 * BLOCK // len(t), 1, 4))  # a single block has no second stage
     parts = _descend(prior, blocks, np.zeros(prior.loadings.shape[1]), steps, len(first), pool)
     if len(t) > BLOCK:
         places = prior.kernel(parts).places(rows)
@@ -115,7 +106,7 @@ def _descend(
     prior: Prior, blocks: Sequence[Block], parts: Floats, steps: int, n_rows: int, pool: Pool
 ) -> Floats:
     """Adam, on a few of the blocks in turn, whose likelihood is scaled to count as `n_rows`."""
-    turns, before = cycle(blocks), parts
+    turns, before, transposed = cycle(blocks), parts, prior.loadings.T.tocsr()
     momentum, squares = np.zeros((2, len(parts)))
     for step, rate in enumerate(np.linspace(*RATES, steps), 1):
         own = list(islice(turns, min(BLOCKS_A_STEP, len(blocks))))
@@ -124,7 +115,7 @@ def _descend(
         if not np.isfinite(total).all():  # too far for float32
             parts = before = RETREAT * before
             continue
-        gradient = total @ prior.loadings + parts
+        gradient = transposed @ total + parts
         momentum += (1 - MOMENTUM) * (gradient - momentum)
         squares += (1 - MEMORY) * (gradient**2 - squares)
         # The 1 is the prior's curvature, so a part that the rows say little of moves little.
@@ -148,20 +139,13 @@ def _weighted(features: Floats, weights: Floats) -> Floats:
     return np.asarray(weighted, np.float64 if is_long else np.float32)
 
 
-def _distances(rows: Floats, blur: float) -> Floats:
+def _squared_distances(rows: Floats, blur: float) -> Floats:
     extended = kernels.with_lengths(rows)
-    squares = kernels.squared_distances(extended, extended, blur).astype(np.float32, copy=False)
-    return np.asarray(np.sqrt(np.clip(squares, blur, FURTHEST**2, out=squares), out=squares))
-
-
-@lru_cache(maxsize=8)
-def _lower_triangle(size: int) -> NDArray[np.bool_]:
-    return np.tri(size, dtype=np.bool_)
+    return kernels.squared_distances(extended, extended, blur).astype(np.float32, copy=False)
 
 
 def _in_weights(pulls: Floats, weighted: Floats) -> Floats:
     """Twice the gradient in the weights' logarithms, from -4 times that in squared distances."""
-    np.fill_diagonal(pulls, 0)
     pulls = pulls.astype(weighted.dtype, copy=False)
     products = np.einsum("ij,ij->j", weighted, pulls @ weighted)
     return np.asarray(

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cdconf._models.pilot.kernel import Kernel, Points
+from cdconf._models.pilot.covariance import Covariances
+from cdconf._models.pilot.kernel import Kernel
 from cdconf._models.pilot.pool import Pool
 from cdconf._models.pilot.regions import Regions
 from cdconf._tables.encoding.features import Encoded
@@ -25,27 +26,30 @@ class Observations:
     most_rows: int  # that a region keeps; only a region of copies has more
 
 
-class RegionRows(NamedTuple):
-    """Some new rows of one region. Their covariance is the kernel's less `explained`'s products."""
-
-    rows: Indices
-    points: Points
-    explained: Floats
-
-
 class Posterior(NamedTuple):
     """Of some rows' responses, noise included."""
 
     means: Floats
-    variances: Floats
-    errors: Floats  # the roots of the variances, without the extra noise of a wild row
+    errors: Floats  # their deviations, without the extra noise of a wild row
 
 
 class RegionFit(NamedTuple):
     rows: Indices
-    points: Points
+    covariances: Covariances
     inverse_root: Floats  # R, such that R'R is the inverse of their covariance
     whitened: Floats  # R t
+
+
+class Conditional(NamedTuple):
+    """Of some new rows, given the pilot's.
+
+    Another row's covariances with them are the kernel's plus (R k) @ `unexplained`, where k are its
+    covariances with the pilot's rows.
+    """
+
+    covariances: Covariances
+    unexplained: Floats  # by pilot row, then new row
+    inverse: Floats  # of their own covariance, with its noise
 
 
 class Process:
@@ -60,36 +64,39 @@ class Process:
 
     def _fit(self, rows: Indices) -> RegionFit:
         seen, rows = self.seen, rows[: self.seen.most_rows]
-        groups = None if seen.groups is None else seen.groups[rows]
-        points = self.kernel.points(seen.rows.take(rows), seen.noise[rows], groups)
-        root = inverse_root(self.kernel.among(points))
-        return RegionFit(rows, points, root, root @ seen.t[rows])
+        own = seen.rows.take(rows)
+        covariances = Covariances(self.kernel, own)
+        matrix = covariances.of(own)
+        if seen.groups is not None:
+            matrix += self.kernel.effects[-1] * (seen.groups[rows, None] == seen.groups[rows])
+        np.fill_diagonal(matrix, self.kernel.variances(own, seen.noise[rows]))
+        root = inverse_root(matrix)
+        return RegionFit(rows, covariances, root, root @ seen.t[rows])
 
     def held_out(self) -> tuple[Indices, Posterior]:
         """The rows that take part, and each one's prediction without it, or without its group."""
-        found = np.empty((3, len(self.seen.t)))
-        for rows, points, root, whitened in self.fits.values():
-            duals, variances = whitened @ root, 1 / np.einsum("ij,ij->j", root, root)
-            residuals, labels = duals * variances, points.labels[:, -1]
-            for group in np.unique(labels[~np.isnan(labels)]):
-                own = np.flatnonzero(labels == group)
+        seen, (means, variances) = self.seen, np.zeros((2, len(self.seen.t)))
+        for rows, _, root, whitened in self.fits.values():
+            duals, variances[rows] = whitened @ root, 1 / np.einsum("ij,ij->j", root, root)
+            residuals = duals * variances[rows]
+            groups = np.empty(0) if seen.groups is None else seen.groups[rows]
+            for group in np.unique(groups[~np.isnan(groups)]):
+                own = np.flatnonzero(groups == group)
                 covariance = np.linalg.inv(root[:, own].T @ root[:, own])
-                residuals[own], variances[own] = covariance @ duals[own], covariance.diagonal()
-            found[:, rows] = _posterior(self.seen.t[rows] - residuals, variances, points)
+                residuals[own], variances[rows[own]] = covariance @ duals[own], np.diag(covariance)
+            means[rows] = seen.t[rows] - residuals
+        errors = np.sqrt(np.maximum(variances - self.kernel.extra_noise(seen.rows), seen.noise))
         kept = np.sort(np.concatenate([fit.rows for fit in self.fits.values()]))
-        return kept, Posterior(*found[:, kept])
+        return kept, Posterior(means[kept], errors[kept])
 
-    def predict(self, points: Points) -> tuple[Posterior, dict[int, RegionRows]]:
-        """For new rows, and those by region."""
-        means, variances, parts = np.empty(len(points.near)), self.kernel.diagonal(points), {}
-        for region, rows in self.regions.members(points.places).items():
-            fit, own = self.fits[region], points if len(rows) == len(means) else points.take(rows)
-            explained = self.kernel.between(own, fit.points)
-            lapack.multiply_by_transpose(explained, fit.inverse_root)
-            means[rows] = explained @ fit.whitened
-            variances[rows] -= np.vecdot(explained, explained)
-            parts[region] = RegionRows(rows, own, explained)
-        return _posterior(means, variances, points), parts
+    def given(self, region: int, rows: Encoded, noise: Floats) -> Conditional:
+        """Of some new rows of one region."""
+        fit, covariances = self.fits[region], Covariances(self.kernel, rows)
+        explained, matrix = fit.covariances.of(rows), covariances.of(rows)
+        lapack.multiply_by_transpose(explained, fit.inverse_root)
+        np.fill_diagonal(matrix, self.kernel.variances(rows, noise))
+        root = inverse_root(matrix - explained @ explained.T)
+        return Conditional(covariances, np.ascontiguousarray(-explained.T), root.T @ root)
 
 
 def inverse_root(matrix: Floats) -> Floats:
@@ -98,8 +105,3 @@ def inverse_root(matrix: Floats) -> Floats:
     lapack.invert_factor(matrix)
     matrix *= np.tri(len(matrix), dtype=bool)
     return matrix
-
-
-def _posterior(means: Floats, variances: Floats, points: Points) -> Posterior:
-    errors = np.sqrt(np.maximum(variances - points.extra_noise, points.noise))
-    return Posterior(means, variances, errors)

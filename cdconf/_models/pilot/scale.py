@@ -1,6 +1,7 @@
 """Learns how large a row's residual is likely to be."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,9 +15,8 @@ OUTLYING = 6  # mean sizes, to which a size is cut
 WILD = 5  # kernel errors, to which a size is cut for that mean
 WIDEST = 20  # no scale is further from the typical one than this factor, either way
 
-# The log-linear model. The *signs* of a row are, in order: the logarithms of the kernel's error,
-# the trees' spread and the learners' disagreement; the prediction, and its square.
-PRIOR_MEANS = np.array([0.5, 0.2, 0.1, 0, 0])  # of their coefficients
+# The log-linear model
+PRIOR_MEANS = np.array([0.5, 0.2, 0.1, 0, 0])  # of the coefficients of the `ScaleFeatures`
 PRIOR_SPREADS = np.array([0.2, 0.15, 0.15, 0.07, 0.04])
 FEATURES_SPREAD = 0.15  # of all the features' part together
 CONSTANT_SPREAD = 10
@@ -25,8 +25,23 @@ INFORMATION = 1.2  # in a size, against an exponential one; a normal residual's 
 SCORING_STEPS = 8
 
 # The forest, and the share of its correction that is taken
-GROWTH = Growth(least_rows=8, column_share=0.4)
+GROWTH = Growth(min_samples_leaf=8, max_features=0.4)
 PRIOR_SHARE, SHARE_SPREAD, MOST_SHARE = 0.45, 0.2, 0.9
+
+
+class ScaleFeatures(NamedTuple):
+    """By row."""
+
+    log_errors: Floats  # the kernel's
+    log_spreads: Floats  # of the bagged trees' votes
+    log_discords: Floats  # among the learners
+    centres: Floats
+    squared_centres: Floats
+
+    def beside(self, features: Singles) -> Singles:
+        """For the forests on residuals. These come twice, so that splits try them more often."""
+        own = self.log_errors, self.log_spreads, self.log_discords, self.centres
+        return np.ascontiguousarray(np.column_stack([features, *own, *own]), np.float32)
 
 
 @dataclass(frozen=True)
@@ -34,7 +49,7 @@ class Scale:
     """A log-linear model of the absolute residual, and a forest on what that leaves."""
 
     typical: float
-    coefficients: Floats  # of the signs, the features and a constant
+    coefficients: Floats  # of the scale features, the row's own and a constant
     forest: Forest
     forest_mean: float
     forest_share: float
@@ -44,50 +59,38 @@ class Scale:
     def learn(
         cls,
         residuals: Floats,
-        signs: Floats,
+        scale_features: ScaleFeatures,
         features: Singles,
         units: Indices,
         seed: int,
         pool: Pool,
     ) -> tuple["Scale", Floats]:
         """Also these rows' scales, from the trees that did not see them."""
-        errors = np.exp(signs[:, 0])
+        errors = np.exp(scale_features.log_errors)
         ratios = np.abs(residuals) / errors
         ratios = np.minimum(ratios, OUTLYING * np.minimum(ratios, WILD).mean())
         sizes = ratios * errors + LEAST_SIZE
         typical = float(sizes.mean())
-        coefficients = _regress(sizes / typical, signs, features)
-        linear = _linear(coefficients, signs, features, WIDEST)
+        design = np.column_stack([*scale_features, features, np.ones(len(sizes))])
+        coefficients = _regress(sizes / typical, design, features)
+        linear = _bounded_exp(design @ coefficients)
 
         ratios = np.minimum(sizes / typical / linear, OUTLYING)
-        columns, mean = with_signs(features, signs), float(ratios.mean())
+        columns, mean = scale_features.beside(features), float(ratios.mean())
         forest, seen = bag(columns, ratios, units, GROWTH, seed, pool)
-        # The share is the slope of what was found on what the forest told, drawn towards a prior.
-        told, found = forest.votes(columns, seen)[0] / mean - 1, ratios / mean - 1
-        pull = found.var() / SHARE_SPREAD**2 + LEAST_SIZE
-        slope = (told @ found + pull * PRIOR_SHARE) / (told @ told + pull)
-        self = cls(typical, coefficients, forest, mean, float(np.clip(slope, 0, MOST_SHARE)))
-        return self, self._corrected(linear, told)
-
-    def __call__(self, signs: Floats, features: Singles, columns: Singles) -> Floats:
-        """`columns` are the features `with_signs`."""
-        told = self.forest.votes(columns)[0] / self.forest_mean - 1
-        return self._corrected(_linear(self.coefficients, signs, features, self.widest), told)
-
-    def _corrected(self, linear: Floats, told: Floats) -> Floats:
-        return self.typical * np.maximum(linear * (1 + self.forest_share * told), 1 / self.widest)
+        # The share is the slope of the observed on the predicted, drawn towards a prior.
+        oob_prediction, observed = forest.votes(columns, seen)[0] / mean - 1, ratios / mean - 1
+        pull = observed.var() / SHARE_SPREAD**2 + LEAST_SIZE
+        slope = oob_prediction @ observed + pull * PRIOR_SHARE
+        share = float(np.clip(slope / (oob_prediction @ oob_prediction + pull), 0, MOST_SHARE))
+        scales = typical * np.maximum(linear * (1 + share * oob_prediction), 1 / WIDEST)
+        return cls(typical, coefficients, forest, mean, share), scales
 
 
-def with_signs(features: Singles, signs: Floats) -> Singles:
-    """For the forests on residuals. The signs come twice, so that splits try them more often."""
-    return np.ascontiguousarray(np.hstack([features, *[signs[:, :-1]] * 2], dtype=np.float32))
-
-
-def _regress(sizes: Floats, signs: Floats, features: Singles) -> Floats:
+def _regress(sizes: Floats, design: Floats, features: Singles) -> Floats:
     """Fisher scoring, for sizes from a gamma distribution."""
-    design = np.column_stack([signs, features, np.ones(len(signs))])
     centres = np.append(design[:, :-1].mean(axis=0), 0)
-    design -= centres
+    design = design - centres
     spread = FEATURES_SPREAD / max(float(features.var(axis=0).sum()), 1) ** 0.5
     spreads = [PRIOR_SPREADS, np.full(features.shape[1], spread), np.array([CONSTANT_SPREAD])]
     precisions = np.concatenate(spreads) ** -2
@@ -95,7 +98,7 @@ def _regress(sizes: Floats, signs: Floats, features: Singles) -> Floats:
     found, own = prior.copy(), slice(len(PRIOR_MEANS), -1)
     gram = INFORMATION * design.T @ design if len(found) <= len(design) else None
     for _ in range(SCORING_STEPS):
-        excess = np.minimum(sizes / _bounded_exp(design @ found, WIDEST), 2 * OUTLYING) - 1
+        excess = np.minimum(sizes / _bounded_exp(design @ found), 2 * OUTLYING) - 1
         gradient = INFORMATION * excess @ design - precisions * (found - prior)
         if gram is None:
             found += _solve_by_rows(design, precisions, gradient)
@@ -113,10 +116,5 @@ def _solve_by_rows(design: Floats, precisions: Floats, gradient: Floats) -> Floa
     return np.asarray(gradient / precisions - np.linalg.solve(core, scaled @ gradient) @ scaled)
 
 
-def _linear(coefficients: Floats, signs: Floats, features: Singles, widest: float) -> Floats:
-    logarithms = np.hstack([signs, features]) @ coefficients[:-1] + coefficients[-1]
-    return _bounded_exp(logarithms, widest)
-
-
-def _bounded_exp(logarithms: Floats, widest: float) -> Floats:
-    return np.asarray(np.exp(logarithms.clip(-np.log(widest), np.log(widest))))
+def _bounded_exp(logarithms: Floats) -> Floats:
+    return np.asarray(np.exp(logarithms.clip(-np.log(WIDEST), np.log(WIDEST))))

@@ -25,8 +25,8 @@ _LOWER_HALF = ndtri([0.004, 0.012, 0.025, 0.05, 0.1, 0.16, 0.25, 0.37])
 SCORES = np.concatenate([_LOWER_HALF, [0], -_LOWER_HALF[::-1]])  # the quantiles, as normal scores
 
 PRIOR_FREEDOM, PRIOR_ROWS = 6, 150  # of the t distribution that few residuals are drawn towards
-RESIDUAL_GROWTH = Growth(least_rows=15, column_share=0.4)
-RESPONSE_GROWTH = Growth(least_rows=16, column_share=0.6)
+RESIDUAL_GROWTH = Growth(min_samples_leaf=15, max_features=0.4)
+RESPONSE_GROWTH = Growth(min_samples_leaf=16, max_features=0.6)
 PRIOR_WEIGHTS = np.array([0.4, 0.2, 0.2, 0.2])
 SHARPNESS = 4  # the power of its own loss by which a source's prior weight falls
 PRIOR_SPREAD = 1.3  # of the weights' logarithms
@@ -47,7 +47,7 @@ class ShapeInputs(NamedTuple):
     scales: Floats
     widened: Floats  # the scales, with the doubt about a far row
     columns: Singles  # as the trees on the response take them
-    with_signs: Singles  # as the trees on residuals take them
+    residual_columns: Singles  # as the trees on residuals take them
 
 
 class RowQuantiles(NamedTuple):
@@ -89,7 +89,7 @@ class Shape:
         plain = _smooth_quantiles(residuals)
         symmetric = (plain - plain[::-1]) / 2
         on_residuals, seen_residuals = bag_for_quantiles(
-            rows.with_signs, residuals, units, RESIDUAL_GROWTH, seeds[0], pool
+            rows.residual_columns, residuals, units, RESIDUAL_GROWTH, seeds[0], pool
         )
         on_responses, seen_responses = bag_for_quantiles(
             rows.columns, t, units, RESPONSE_GROWTH, seeds[1], pool
@@ -108,17 +108,12 @@ class Shape:
         self = replace(self, middle=middle, offsets=mixed - middle, forest_weights=own)
         return self, self._mixed(rows, local)
 
-    def __call__(self, rows: ShapeInputs) -> RowQuantiles:
-        return self._mixed(rows, self._local_offsets(rows, (None, None)))
-
-    def _local_offsets(
-        self, rows: ShapeInputs, seen: tuple[Seen | None, Seen | None]
-    ) -> list[Floats]:
+    def _local_offsets(self, rows: ShapeInputs, seen: tuple[Seen, Seen]) -> list[Floats]:
         """The forests' quantiles, less the centres."""
-        if self.residual_forest is None or self.response_forest is None:
-            return []
+        assert self.residual_forest is not None
+        assert self.response_forest is not None
         shares = ndtr(self.scores)
-        residuals = self.residual_forest.quantiles(rows.with_signs, shares, seen[0])
+        residuals = self.residual_forest.quantiles(rows.residual_columns, shares, seen[0])
         responses = self.response_forest.quantiles(rows.columns, shares, seen[1])
         # Trees do not extrapolate. So for a centre beyond all the responses' quantiles these move
         # along, and for a far row they give way to the residuals'.

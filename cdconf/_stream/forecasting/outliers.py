@@ -55,15 +55,16 @@ def cleaned(series: Groups, y: Floats, periods: Indices, seasons: list[int]) -> 
     for end, absent in (series.firsts, slice(2)), (series.lasts, slice(3, 5)):
         around[absent, end] = [[-np.inf], [np.inf]]  # which leaves the median of the other three
     excess = y - np.median(around, axis=0)
-    is_spike = (np.abs(excess) > limits) & (series.sizes > 2)[series.codes]
-    spikes, keys = np.flatnonzero(is_spike), keys_of(series.codes, periods)
+    is_lone = (np.abs(excess) > 0) & (series.sizes > 2)[series.codes]
+    peaks, keys = np.flatnonzero(is_lone), keys_of(series.codes, periods)
     for lag in [*seasons, *(-length for length in seasons)]:
-        others = keys.searchsorted(keys[spikes] + lag).clip(max=len(y) - 1)
-        is_repeated = (keys[others] == keys[spikes] + lag) & (excess[others] / excess[spikes] > 0.5)
-        is_spike[spikes[is_repeated]] = False
-    # Spikes must not raise the bar for a shift, nor hide a flat start.
+        others = keys.searchsorted(keys[peaks] + lag).clip(max=len(y) - 1)
+        is_repeated = (keys[others] == keys[peaks] + lag) & (excess[others] / excess[peaks] > 0.5)
+        is_lone[peaks[is_repeated]] = False
+    # The largest spikes must not raise the bar for other accidents, nor hide a flat start.
+    is_spike = is_lone & (np.abs(excess) > limits)
     limits = _changes_and_limits(series, np.where(is_spike, np.nan, y), periods)[1]
-    is_spike &= np.abs(excess) > limits
+    is_spike = is_lone & (np.abs(excess) > limits)
     # A lone large step between the other responses is a shift. One that is undone at once is not.
     held = _held(series, np.where(is_spike, np.nan, y))
     steps = filled(held - series.before(held))

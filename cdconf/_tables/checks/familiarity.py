@@ -73,6 +73,11 @@ class UnfamiliarRowsWarning(UserWarning):
         return self
 
 
+def warn_of_unfamiliar(causes: Mapping[int, tuple[str, str]]) -> None:
+    if causes:
+        warn(UnfamiliarRowsWarning._of(causes))
+
+
 def beyond_drift(warning: UnfamiliarRowsWarning, excused: Collection[int]) -> Warning | None:
     """The part of a warning that holds for later rows too, in columns that are not excused."""
     causes = {
@@ -133,12 +138,11 @@ class Familiarity:
         causes = {
             place: (names[place], cause)
             for place, column in enumerate(columns)
-            if (cause := self._cause(conventions, place, column))
+            if (cause := self.cause(conventions, place, column))
         }
-        if causes:
-            warn(UnfamiliarRowsWarning._of(causes))
+        warn_of_unfamiliar(causes)
 
-    def _cause(self, conventions: Conventions, place: int, column: Readings) -> str | None:
+    def cause(self, conventions: Conventions, place: int, column: Readings) -> str | None:
         habits = self.habits[place]
         values, tags = conventions.values_and_tags(place, column.table)
         is_usual = values is None or habits.low <= values.min() <= values.max() <= habits.high

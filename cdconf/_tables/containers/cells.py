@@ -29,6 +29,7 @@ from cdconf._tables.containers.frames import (
     values_of,
     wrapped,
 )
+from cdconf._tables.containers.intake import NamedCells
 from cdconf._utils.types import Table
 
 Cells: TypeAlias = NDArray[Any]
@@ -57,6 +58,25 @@ def contents_of(X: Table, exactly: Sequence[bool] | None = None) -> Iterator[Con
     if array.ndim == 2:
         return map(Contents, array.T)
     return iter([Contents(array if array.ndim == 1 else boxed(list(array)))])
+
+
+def contents_at(X: Table, place: int, exactly: bool) -> Contents:
+    """One of `contents_of`, for a table that has `cells_of_one_row`."""
+    if (library := library_of(X)) is None:
+        return Contents(np.asarray(X)[:, place])
+    return _contents(X.iloc[:, place] if library == "pandas" else X.to_series(place), exactly)
+
+
+def cells_of_one_row(X: Table) -> list[Any] | None:
+    """As Python's own objects. None unless X has just one row, and gives it up quickly."""
+    if len(shape := X.shape) != 2 or shape[0] != 1:
+        return None
+    if isinstance(X, np.ndarray | NamedCells):
+        array = X if isinstance(X, np.ndarray) else X.cells
+        return list(array[0].tolist()) if array.dtype.kind in "biufOU" else None
+    if (library := library_of(X)) == "pandas":
+        return list(X.to_numpy(object)[0].tolist())
+    return list(X.row(0)) if library == "polars" else None
 
 
 def _contents(column: Column, exactly: bool) -> Contents:

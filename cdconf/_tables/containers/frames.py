@@ -6,6 +6,7 @@ narwhals refuses repeated names, and its dtypes do not tell all of a library's o
 
 import sys
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import narwhals.stable.v2 as nw
@@ -24,11 +25,14 @@ _CLASSES = {
 
 def library_of(table: Table) -> str | None:
     """The library of a frame or a series; None for anything else."""
-    if type(table) is np.ndarray:  # the usual case, and on the path of a one-row call
-        return None
+    return _library_of_class(type(table))  # type: ignore[arg-type]
+
+
+@lru_cache(maxsize=64)
+def _library_of_class(kind: type) -> str | None:
     for name, classes in _CLASSES.items():
         module = sys.modules.get(name)
-        if module is not None and isinstance(table, tuple(getattr(module, c) for c in classes)):
+        if module is not None and issubclass(kind, tuple(getattr(module, c) for c in classes)):
             return name
     return None
 
@@ -37,8 +41,8 @@ def names_of(table: Table) -> list[Any] | None:
     """The column names of a frame of any library; None for anything else."""
     if len(getattr(table, "shape", ())) != 2:
         return None
-    if library_of(table) == "pyarrow":
-        return list(table.column_names)
+    if (library := library_of(table)) in ("pandas", "pyarrow"):
+        return list(table.columns.tolist() if library == "pandas" else table.column_names)
     return list(table.columns) if hasattr(table, "columns") else None
 
 

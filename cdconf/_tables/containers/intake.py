@@ -16,6 +16,8 @@ from cdconf._tables.containers.gaps import quiet_floats
 from cdconf._utils.checks import check_sparse_indices
 from cdconf._utils.types import Table
 
+PLAIN_CELLS = frozenset([str, float, int, bool, type(None), np.float64, np.int64])
+
 
 @dataclass(frozen=True)
 class NamedCells:
@@ -36,6 +38,8 @@ def accepted(X: Any) -> Table:
     """No number is converted, so that a table beyond a limit is refused before it is copied."""
     if type(X) is np.ndarray:
         return X
+    if type(X) is dict:
+        return _of_columns(X)
     if type(X).__module__.startswith("narwhals.") and hasattr(X, "to_native"):
         X = X.to_native()
     if (library := library_of(X)) is not None:
@@ -51,6 +55,8 @@ def accepted(X: Any) -> Table:
 
 def by_name(X: Any, names: Sequence[Hashable] | None = None) -> Table:
     """As `accepted`, but dicts become rows, and their keys take the order of any `names`."""
+    if type(X) is list and len(X) == 1 and _is_plain_row(X[0]) and X[0].keys() == set(names or ()):
+        X = X[0]
     if isinstance(X, list | tuple) and X and all(isinstance(row, Mapping) for row in X):
         orders = [order for order, _ in Counter(map(tuple, X)).most_common()]
         keys = dict.fromkeys(key for order in [names or (), *orders] for key in order)
@@ -106,8 +112,14 @@ def _has_text(cells: Any) -> bool:
     )
 
 
+def _is_plain_row(X: Any) -> bool:
+    return type(X) is dict and len(X) > 0 and PLAIN_CELLS.issuperset(map(type, X.values()))
+
+
 def _of_columns(X: Mapping[Hashable, Any]) -> NamedCells:
     """A dict of single values is one row."""
+    if _is_plain_row(X):
+        return NamedCells(list(X), boxed(list(X.values()))[None])
     columns = [_cells_of(unmasked(column)) for column in X.values()]
     lengths = dict(zip(X, map(len, columns), strict=True))
     if len(set(lengths.values())) > 1:

@@ -19,7 +19,7 @@ NAMES_SHOWN = 10
 def labels_of(X: Table) -> list[Hashable] | None:
     """A frame's column names, as plain values that can be compared and stored."""
     names = names_of(X)
-    return [_plain(name) for name in names] if names else None
+    return [name if type(name) is str else _plain(name) for name in names] if names else None
 
 
 def _plain(name: Any) -> Hashable:

@@ -4,9 +4,10 @@ A choice is learned, so under the guarantee it must come from the pilot's rows a
 n + 1 rows. It depends only on how often each cell occurs, and never on their order.
 """
 
+import pickle
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -33,6 +34,7 @@ from cdconf._tables.parsing.text import (
     mark_of,
     values_in,
 )
+from cdconf._utils.hashing import equal_rows
 from cdconf._utils.types import Floats, Indices
 
 # A column takes the first of these under which the most cells read.
@@ -175,18 +177,24 @@ class Conventions:
     @classmethod
     def with_each_row(
         cls, schema: Schema, training: Floats, rows: Floats
-    ) -> Iterator["Conventions"]:
-        """Learned from the training rows and one more, in turn. Both have readings side by side."""
+    ) -> Iterator[tuple[Indices, "Conventions"]]:
+        """Learned from the training rows and one more, for each group of `rows` that agree.
+
+        Both have readings side by side.
+        """
         old, new, counts = schema.split(training), schema.split(rows), np.ones(len(training) + 1)
-
-        @cache
-        def learn(place: int, cell: bytes) -> Convention:
-            table = np.vstack([old[place].table, np.frombuffer(cell)])
-            return Convention.learn(schema.fields[place].kind, table, counts, schema.rules)
-
         places = [place for place, field in enumerate(schema.fields) if field.kind in TEXTUAL]
-        for row in range(len(rows)):
-            yield cls(schema, {p: learn(p, new[p].table[row].tobytes()) for p in places})
+        learned: dict[bytes, tuple[int, Convention]] = {}  # by its contents, and numbered
+        numbers = np.zeros((len(rows), len(places)), np.intp)
+        for own, place in zip(numbers.T, places, strict=True):
+            for alike in equal_rows(new[place].table):
+                table = np.vstack([old[place].table, new[place].table[alike[0]]])
+                found = Convention.learn(schema.fields[place].kind, table, counts, schema.rules)
+                own[alike] = learned.setdefault(pickle.dumps(found), (len(learned), found))[0]
+        by_number = dict(learned.values())
+        for alike in equal_rows(numbers):
+            chosen = map(by_number.__getitem__, numbers[alike[0]].tolist())
+            yield alike, cls(schema, dict(zip(places, chosen, strict=True)))
 
     @cached_property
     def variables(self) -> list[Variable]:
@@ -203,11 +211,11 @@ class Conventions:
                 found += [Variable(place, "clock")] * bool(field.local)
         return found
 
-    @property
+    @cached_property
     def is_category(self) -> NDArray[np.bool_]:
         return np.array([variable.kind == "category" for variable in self.variables])
 
-    @property
+    @cached_property
     def is_number(self) -> NDArray[np.bool_]:
         """A date is one. Its clock only serves its calendar."""
         return np.array([variable.kind in ("number", "date") for variable in self.variables])
@@ -222,7 +230,7 @@ class Conventions:
         The two are equal without a zone, and NaN for a gap.
         """
         date = [variable.column for variable in self.variables].index(place)
-        own, clock = self._values_of(place, column.table), self.clock_of(date)
+        own, clock = self.values_of(place, column.table), self.clock_of(date)
         local = own[clock - date] + self.variables[clock].utc_offset
         return own[0][column.codes], local[column.codes]
 
@@ -230,10 +238,11 @@ class Conventions:
         """By row, then variable. NaN is a gap."""
         found = []
         for place, (table, codes, _) in enumerate(columns):
-            found += [each[codes] for each in self._values_of(place, table)]
+            found += [each[codes] for each in self.values_of(place, table)]
         return np.array(found).T.copy()
 
-    def _values_of(self, place: int, table: Floats) -> list[Floats]:
+    def values_of(self, place: int, table: Floats) -> list[Floats]:
+        """Of one column's cells, by variable."""
         if place in self.chosen:
             return self.chosen[place].values(table)
         local = self.schema.fields[place].local

@@ -8,16 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cdconf._tables.encoding.conventions import Conventions, comparable, count_units
+from cdconf._tables.encoding.encoder import DAYS_IN_A_YEAR, Encoder
 from cdconf._tables.parsing.durations import DAY
 from cdconf._utils.types import Floats, Indices, Singles
 
 FEWEST_TO_NAME, MOST_DUMMIES = 3, 30  # units with a level; dummies of a column
 FEWEST_LEVELS_TO_LABEL = 8
 MOST_KNOTS = 200
-ROWS_A_BLOCK = 10_000  # that are encoded together, which bounds the temporary arrays
 FENCE = 4  # widths of the 2% to 98% range, beyond it
 TWO_VALUED = 2**0.5  # as far apart as two levels of a category, which differ in two dummies
-DAYS_IN_A_YEAR = 365.2425
 
 
 class Encoded(NamedTuple):
@@ -106,31 +105,7 @@ class Features:
 
     def encode(self, values: Floats) -> Encoded:
         """Each row comes out the same to the last bit, whatever rows come with it."""
-        if len(values) <= ROWS_A_BLOCK:
-            return self._encode(values)
-        starts = range(0, len(values), ROWS_A_BLOCK)
-        blocks = [self._encode(values[start : start + ROWS_A_BLOCK]) for start in starts]
-        return Encoded(*map(np.concatenate, zip(*blocks, strict=True)))
-
-    def _encode(self, values: Floats) -> Encoded:
-        sources = _with_calendar(values, self.dates, self.utc_offsets)
-        medians, lows, highs, centres, spreads = self.summaries
-        numbers, n_ranked = sources[:, self.numbers], self.n_ranked
-        np.copyto(numbers, medians, where=np.isnan(numbers))
-        dense = np.zeros((len(values), len(self.sources)), np.float32)
-        for place, knots in enumerate(self.knots):
-            dense[:, n_ranked + place] = np.interp(numbers[:, place], *knots)
-        is_wild = ((numbers < lows) | (numbers > highs)).any(axis=1)
-        numbers = (np.clip(numbers, lows, highs, out=numbers) - centres) / spreads
-        dense[:, :n_ranked] = numbers[:, :n_ranked]
-        dense[:, 2 * n_ranked : -1] = np.hstack(
-            [
-                numbers[:, n_ranked:],
-                np.isnan(sources[:, self.flagged]),
-                comparable(sources[:, self.dummies]) == self.levels,
-            ]
-        )
-        return Encoded(dense, comparable(sources[:, self.labelled]), is_wild)
+        return Encoded(*Encoder(self, values.shape[1]).encode(np.ascontiguousarray(values)))
 
 
 def _with_calendar(values: Floats, dates: Indices, utc_offsets: Floats) -> Floats:

@@ -91,6 +91,10 @@ class Field:
     def width(self) -> int:
         return N_READINGS if self.kind in TEXTUAL else 1
 
+    @property
+    def has_labels(self) -> bool:
+        return self.kind in CATEGORIES + TEXTUAL
+
     @classmethod
     def of(cls, name: str, contents: Contents, rules: int) -> tuple["Field", Readings]:
         found, cells = _kind_and_cells(name, contents.cells)
@@ -239,9 +243,11 @@ class Schema:
         names = shown_names(X)
         if len(names) != len(self.fields):
             raise ValueError(f"X has {len(names)} columns, and had {len(self.fields)} in fit.")
-        are_labels = [field.kind in CATEGORIES + TEXTUAL for field in self.fields]
-        each = zip(self.fields, names, contents_of(X, are_labels), strict=True)
-        return [_checked(name, field.read(name, own, self.rules)) for field, name, own in each]
+        contents = contents_of(X, [field.has_labels for field in self.fields])
+        return list(map(self.read_column, range(len(names)), names, contents))
+
+    def read_column(self, place: int, name: str, contents: Contents) -> Readings:
+        return _checked(name, self.fields[place].read(name, contents, self.rules))
 
     def split(self, matrix: Floats) -> list[Readings]:
         """The inverse of `side_by_side`."""

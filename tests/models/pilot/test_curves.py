@@ -10,7 +10,7 @@ from cdconf._conformal.intervals import FlatSets
 from cdconf._conformal.rule import SetBuilder
 from cdconf._conformal.sides import ABSOLUTE, EXCESS, SHORTFALL
 from cdconf._models.pilot.curves import add_curves
-from cdconf._models.pilot.refitter import Curves
+from cdconf._models.pilot.flat.results import Curves
 
 N_ROWS, TIE = 4, 1e-9
 LEVELS = [Fraction(k, 20) for k in (1, 6, 10, 11, 18, 19)]
@@ -59,7 +59,7 @@ def check_case(seed):
     standing = calibration.standing_of(N_ROWS, *(e if e is None else e[n:] for e in given))
     ranks, curves = calibration.ranks(standing, LEVELS), random_curves(rng, n)
     builder = SetBuilder(None, ranks, score, TIE, (-np.inf, np.inf), None)
-    add_curves(builder, curves)
+    add_curves(builder, curves, 0)
     found = [FlatSets(*each) for each in builder.export()]
     for row in range(N_ROWS):
         ends = np.concatenate([sets.bounds[sets.owners == row].ravel() for sets in found])

@@ -1,26 +1,18 @@
 """The closed form against refits by brute force, and each learned part against its own oracle."""
 
 import numpy as np
+import numpy_path
 import pytest
+from numpy_path import kernel_matrix
 from pilot_tables import claims, penguins
 from scipy.interpolate import interp1d
-from scipy.spatial.distance import cdist
 from scipy.stats import multivariate_normal
 
 from cdconf import ConformalTabular
 from cdconf._models.pilot import learning, likelihood
-from cdconf._models.pilot.kernel import BLUR, LEAST_NOISE, Points
 from cdconf._models.pilot.regions import Regions
 
 pytestmark = pytest.mark.usefixtures("hasty")
-
-
-def kernel_matrix(kernel, points):
-    d, r = (np.sqrt(cdist(*[each[:, :-2]] * 2, "sqeuclidean") + BLUR) for each in points[:2])
-    shared = (points.labels[:, None] == points.labels) | np.eye(len(d), dtype=bool)[:, :, None]
-    smooth, rough = kernel.amplitudes
-    matrix = smooth * np.exp(-d) * (1 + d) + rough * np.exp(-r) + points.linear @ points.linear.T
-    return matrix + shared @ kernel.effects + np.diag(points.noise + points.extra_noise)
 
 
 def normal_score(knots, deviation, scores, t):
@@ -38,16 +30,15 @@ def refit(model, row, z):
     """The peers' residuals and the test row's, each from kernel ridge on all the other rows."""
     refitter = model._procedure.refitter
     learned, standard = refitter.model, refitter.model.standardizer
-    rows = learned.predict(np.vstack([refitter.values, model._test_rows(row)]))
+    rows = numpy_path.predict(learned, np.vstack([refitter.values, model._test_rows(row)]))
     t = np.append(refitter.plans[0].y, standard.transform(np.array([z])))
     t, process = (t - standard.centre) / standard.spread, learned.process
     seen, corrections = np.clip(t, *rows.limits), np.empty(len(t))
     for region, part in rows.regions.items():
-        pilot = process.fits[region]
-        points = Points(*map(np.concatenate, zip(pilot.points, part.points, strict=True)))
-        matrix, k = kernel_matrix(process.kernel, points), len(pilot.rows)
-        both = np.append(process.seen.t[pilot.rows], seen[part.rows])
-        for place, own in enumerate(part.rows, k):
+        own_rows = rows.encoded.take(part), rows.noise[part]
+        matrix, both = numpy_path.with_the_pilot(process, region, *own_rows)
+        k, both = len(both), np.append(both, seen[part])
+        for place, own in enumerate(part, k):
             with_all = predict_from(matrix, both, np.delete(np.arange(len(both)), place), place)
             corrections[own] = with_all - predict_from(matrix, both, np.arange(k), place)
     each = zip(*rows.quantiles, t, strict=True)
@@ -67,6 +58,7 @@ def test_sets_and_p_values_are_those_of_a_refit(table, most_rows, monkeypatch):
     monkeypatch.setattr(learning, "MOST_ROWS_A_REGION", most_rows)
     X, y = table(81)
     model = ConformalTabular(pilot=60 / 79, limits=None).fit(X[:79], y[:79])
+    model._reserve = None  # which would refine the least p-values
     for row in (X[79:80], X[80:].assign(bill_length_mm=1e4)):
         ends = model.predict_set(row, 0.8)[0].ravel()
         for z in [*(ends - 0.01), *(ends + 0.01), -1e5, 0, 4000, 9000, 1e6]:
@@ -86,9 +78,9 @@ def test_held_out_predictions_leave_out_whole_groups(size):
     X, y = penguins(90)
     model = ConformalTabular(pilot=0.7).fit(X, y, groups=np.arange(90) // size)
     process = model._procedure.refitter.model.process
-    points, t = process.fits[0].points, process.seen.t
-    groups = points.labels[:, -1] if size > 1 else np.arange(len(t))
-    matrix = kernel_matrix(process.kernel, points)
+    seen, t = process.seen, process.seen.t
+    groups = seen.groups if size > 1 else np.arange(len(t))
+    matrix = kernel_matrix(process.kernel, seen.rows, seen.noise, seen.groups)
     expected = [
         predict_from(matrix, t, np.flatnonzero(groups != g), i) for i, g in enumerate(groups)
     ]
@@ -105,17 +97,14 @@ def test_the_likelihood_and_its_gradient(monkeypatch, stretch):
     model = ConformalTabular(pilot=0.8).fit(X, y, groups=np.arange(120) // 2)
     prior, (block,), start = found[:3]
     prior.means[len(prior.centres)] += stretch
-    labels = model._procedure.refitter.model.process.fits[0].points.labels
+    seen = model._procedure.refitter.model.process.seen
 
     def loss(parts):
         kernel = prior.kernel(parts)
-        weighted = block.features[:, : len(kernel.centres)] * kernel.weights[:, None]
-        noise = np.exp(block.hints @ kernel.noise_terms) + LEAST_NOISE
-        linear = np.column_stack([block.features * kernel.slopes, np.ones(len(noise))])
-        padded = np.pad(weighted, [(0, 0), (0, 0), (0, 2)])
-        points = Points(*padded, linear, labels, noise, block.extra_noise)
-        density = multivariate_normal(cov=kernel_matrix(kernel, points)).logpdf(block.t)
-        return -density - len(labels) * np.log(2 * np.pi) / 2
+        matrix = kernel_matrix(kernel, seen.rows, kernel.noise(block.noise_features), seen.groups)
+        return (
+            -multivariate_normal(cov=matrix).logpdf(block.t) - len(matrix) * np.log(2 * np.pi) / 2
+        )
 
     rng = np.random.default_rng(0)
     parts = rng.normal(size=len(start)) / 3

@@ -38,7 +38,9 @@ def peers_of(model, X, y, **given):
 
 def fit(model, X, y, order, given):
     rows = order[:-1]
-    return clone(model).fit(X.iloc[rows], y[rows], **{k: v[rows] for k, v in given.items()})
+    fitted = clone(model).fit(X.iloc[rows], y[rows], **{k: v[rows] for k, v in given.items()})
+    fitted._reserve = None  # which ranks among all the rows, and has tests of its own
+    return fitted
 
 
 def residuals_of(model, X, y):
@@ -101,7 +103,7 @@ def test_several_regions(monkeypatch):
     monkeypatch.setattr(learning, "MOST_ROWS_A_REGION", 25)
     X, y = penguins(120)
     model = with_peers(19, 119)
-    assert len(clone(model).fit(X[:-1], y[:-1])._procedure.refitter._regions) > 3
+    assert len(clone(model).fit(X[:-1], y[:-1])._refitter.model.process.fits) > 3
     assert_exchangeable(model, X, y)
 
 
@@ -178,7 +180,7 @@ def test_a_convention_from_the_training_rows_is_caught(monkeypatch, n_peers, n):
     learn = Conventions.learn
 
     def with_each_row(schema, training, rows):
-        return [learn(schema, schema.split(training))] * len(rows)
+        return [(np.arange(len(rows)), learn(schema, schema.split(training)))]
 
     monkeypatch.setattr(Conventions, "learn", lambda schema, columns, *_: learn(schema, columns))
     monkeypatch.setattr(Conventions, "with_each_row", with_each_row)

@@ -33,7 +33,11 @@ def binned(X):
 def leaf_of(tree, row):
     node = 0
     while (column := tree.columns[node]) != LEAF:
-        node = 2 * np.sum(tree.columns[:node] != LEAF) + 1 + (row[column] > tree.numbers[node])
+        node = (
+            2 * np.sum(tree.columns[:node] != LEAF)
+            + 1
+            + (row[column] > tree.threshold_or_value[node])
+        )
     return node
 
 
@@ -54,10 +58,10 @@ def test_a_tree_is_sound_and_is_walked_as_it_was_grown(kind, seed):
     assert len(leaves) <= most_leaves
     assert tree.sizes.min() >= min(least_rows, len(rows))
     means = [t[rows][places[rows] == leaf].mean() for leaf in leaves]
-    np.testing.assert_allclose(tree.numbers[leaves], means, atol=1e-5)
+    np.testing.assert_allclose(tree.threshold_or_value[leaves], means, atol=1e-5)
     for size in (1, 9, len(X)):
         votes = Forest.of([tree, tree], X.shape[1], 2).votes(X[:size])
-        np.testing.assert_allclose(votes[0], 2 * tree.numbers[places[:size]])
+        np.testing.assert_allclose(votes[0], 2 * tree.threshold_or_value[places[:size]])
     if (most_leaves, least_rows) == (999, 1):  # only copies of a row share a leaf
         assert len(leaves) == len(np.unique(X[rows], axis=0))
 
@@ -93,7 +97,9 @@ def test_many_values_go_to_bins_in_order():
 
 def trees_of(forest):
     ends = np.cumsum(forest.tree_sizes)[:-1]
-    pairs = zip(np.split(forest.columns, ends), np.split(forest.numbers, ends), strict=True)
+    pairs = zip(
+        np.split(forest.columns, ends), np.split(forest.threshold_or_value, ends), strict=True
+    )
     return [Tree(*pair, None, None) for pair in pairs]
 
 

@@ -18,5 +18,5 @@ def test_the_step_by_rows_is_the_step_by_columns():
 def test_no_matrix_of_columns_by_columns_is_made():
     rng = np.random.default_rng(0)
     features = (rng.random((20, 1500)) < 0.1).astype(np.float32)
-    sizes, signs = rng.exponential(size=20), rng.normal(size=(20, 5))
-    assert peak_bytes(lambda: scale._regress(sizes, signs, features)) < 1500**2
+    sizes, design = rng.exponential(size=20), np.c_[rng.normal(size=(20, 5)), features, np.ones(20)]
+    assert peak_bytes(lambda: scale._regress(sizes, design, features)) < 1500**2

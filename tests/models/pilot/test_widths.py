@@ -126,3 +126,15 @@ def test_a_response_that_most_rows_share_is_in_the_sets_that_accept_it():
     model = ConformalTabular(target_transform="log").fit(X[:300], y[:300])
     accepted = model.predict_pvalue(X[300:], y[300:]) > 0.1
     np.testing.assert_array_equal(model.predict_set(X[300:]).contains(y[300:]), accepted)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("is_foretold", [True, False])
+def test_rare_extremes_are_learned_only_if_a_column_foretells_them(is_foretold):
+    X, y = linear(900)
+    is_rare = np.arange(900) % 70 == 0
+    X[:, 3], y = np.roll(is_rare, 1 - is_foretold), y + 200 * is_rare
+    model = ConformalTabular().fit(X[:400], y[:400])
+    predictions = model.predict(X[400:])[X[400:, 3] == 1]
+    assert np.abs(predictions - 200 * is_foretold).max() < 30
+    assert width(model, X[400:][X[400:, 3] == 0]) < 6

@@ -20,8 +20,8 @@ BEYOND_THE_WINDOW = 0.05  # the weight of the ranks there, without which a node 
 
 
 class Growth(NamedTuple):
-    least_rows: int  # in a leaf
-    column_share: float  # that a split tries
+    min_samples_leaf: int
+    max_features: float  # the share that a split tries
 
 
 def bag(

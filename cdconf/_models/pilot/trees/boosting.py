@@ -94,7 +94,7 @@ class _Booster:
         """Add some trees, and return the predictions of the held-out rows."""
         for seed in self.generator.integers(2**32, size=ROUNDS_A_STAGE).tolist():
             tree = Tree(*self.grower.grow(self.residuals, self.seen, seed))
-            steps = RATE * tree.numbers[tree.columns == LEAF]
+            steps = RATE * tree.threshold_or_value[tree.columns == LEAF]
             self.residuals[tree.members] -= steps.repeat(tree.sizes)
             self.trees.append(tree._replace(members=tree.members[:0].copy()))
         stage = Forest.of(self.trees[-ROUNDS_A_STAGE:], self.held_rows.shape[1])

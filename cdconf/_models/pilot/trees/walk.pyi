@@ -1,21 +1,14 @@
-import numpy as np
-from numpy.typing import NDArray
+from typing import final
 
+from cdconf._models.pilot.trees.forest import Forest, QuantileForest, Seen
 from cdconf._utils.types import Floats, Singles
 
-def sum_leaves(
-    rows: Singles,
-    roots: NDArray[np.intc],
-    nodes: NDArray[np.intc],
-    values: Singles,
-    seen: NDArray[np.uint8] | None,
-) -> Floats: ...
-def pool_leaves(
-    rows: Singles,
-    roots: NDArray[np.intc],
-    nodes: NDArray[np.intc],
-    starts: NDArray[np.intc],
-    bins: NDArray[np.uint8],
-    seen: NDArray[np.uint8] | None,
-    shares: Floats,
-) -> NDArray[np.intc]: ...
+@final
+class Trees:
+    def __init__(self, forest: Forest) -> None: ...
+    def votes(self, rows: Singles, seen: Seen | None) -> tuple[Floats, Floats]: ...
+
+@final
+class QuantileTrees:
+    def __init__(self, forest: QuantileForest, shares: Floats) -> None: ...
+    def quantiles(self, rows: Singles, seen: Seen | None) -> Floats: ...

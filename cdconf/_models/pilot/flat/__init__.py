@@ -1,0 +1,1 @@
+"""The fitted pilot model as one compiled function of a row. Learning has the same formulas."""
