@@ -8,7 +8,7 @@ CYTHON_SOURCES := $(shell find cdconf -name '*.pyx' -o -name '*.px[di]')
 STUBS := $(subst /,.,$(basename $(shell find cdconf -name '*.pyi')))
 CORE_SOURCES := setup.py $(CYTHON_SOURCES) $(shell find cdconf -name '*.h')
 MEASUREMENTS := speed tabular-speed long-table stream-speed peers scaling memory kernel ridge release-speed \
-	coverage own-model groups calibration adaptive penalty alarms survey streams
+	coverage own-model groups calibration adaptive penalty alarms survey streams joint
 
 .PHONY: build demo test slow differential accidents parsers experiment lint docs rpy2 parity bench clean \
 	horizons horizon-speed portable sanitize clang aarch64 windows oldest package package-all $(MEASUREMENTS)
@@ -96,7 +96,7 @@ scaling memory ridge: SCRIPT = speed.$@
 own-model: SCRIPT = studies.own_model
 calibration: SCRIPT = studies.options --only shift_weight strata tails
 adaptive: SCRIPT = studies.options --only scale_estimator cv trim
-coverage groups penalty alarms survey streams: SCRIPT = studies.$@
+coverage groups penalty alarms survey streams joint: SCRIPT = studies.$@
 
 $(MEASUREMENTS): build .venv/group-bench
 	$(BIN)/python -m benchmarks.$(SCRIPT) $(ARGS)

@@ -24,7 +24,13 @@ def main() -> int:
         for source in [*package.rglob("*.pyx"), *package.rglob("*.px[di]")]:
             text = source.read_text()
             lines = [f"from {module} import {name}\n" for module, name in IMPORT.findall(text)]
-            lines += [f"import cdconf.{path.replace('/', '.')}\n" for path in INCLUDE.findall(text)]
+            for path in INCLUDE.findall(text):  # from the package's folder, or from the file's own
+                included = (
+                    Path("cdconf", path)
+                    if "/" in path
+                    else source.relative_to(folder).with_name(path)
+                )
+                lines.append(f"import {'.'.join(included.parts)}\n")
             with source.with_suffix(".py").open("a") as module:
                 module.writelines(lines)
         linter = Path(sys.executable).with_name("lint-imports")

@@ -12,7 +12,9 @@ if _find_spec("cdconf._core") is None:
 from cdconf._grid import Grid, RangeGrid
 from cdconf._kernel_ridge import ConformalKernelRidge
 from cdconf._lasso import ConformalLasso
+from cdconf._multi_output import ConformalMultiOutput
 from cdconf._regressor import ConformalRegressor
+from cdconf._report.evaluation import evaluate, interval_scorer
 from cdconf._sets import PredictionSets
 from cdconf._stream.estimator import ConformalStream
 from cdconf._tables.checks.familiarity import UnfamiliarRowsWarning
@@ -21,6 +23,7 @@ from cdconf._tabular import ConformalTabular
 __all__ = [
     "ConformalKernelRidge",
     "ConformalLasso",
+    "ConformalMultiOutput",
     "ConformalRegressor",
     "ConformalStream",
     "ConformalTabular",
@@ -28,5 +31,7 @@ __all__ = [
     "PredictionSets",
     "RangeGrid",
     "UnfamiliarRowsWarning",
+    "evaluate",
+    "interval_scorer",
 ]
 __version__ = "0.4.0"

@@ -18,7 +18,7 @@ from cdconf._storage.estimators import Stored
 from cdconf._tables.containers.floats import check_responses, refuse_missing
 from cdconf._tables.containers.rows import count_rows, warn_of_other_order
 from cdconf._tables.containers.time_units import date_dtypes
-from cdconf._tables.responses import read_responses
+from cdconf._tables.responses import read_responses, refuse_columns
 from cdconf._utils.checks import (
     check_magnitude,
     check_variation,
@@ -167,6 +167,7 @@ class FittedEstimator(Stored, RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         self.grid_ = transform.inverse(plan.points.copy()) if plan.method.has_grid else None
 
     def _check_training_responses(self, y: ArrayLike, n_rows: int) -> Floats:
+        refuse_columns(y, n_rows)
         refuse_missing(y, n_rows, type(self).__name__, "Drop the rows that have no response.")
         responses = read_responses(y)
         if responses.shape == (n_rows, 1):

@@ -2,18 +2,22 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cdconf._base import ConformalBase
+from cdconf._conformal.assurance import check_assurance
 from cdconf._conformal.calibration import Calibration
+from cdconf._conformal.levels import Levels, check_levels, is_sequence
 from cdconf._conformal.limits import Limits
 from cdconf._conformal.peers import MOST_ROWS_WITHOUT, SHORT, Roles
 from cdconf._conformal.plan import Plan
 from cdconf._conformal.row_values import check_labels
+from cdconf._conformal.sides import check_side
 from cdconf._conformal.transforms import Stretches, check_transform
+from cdconf._models.boxes import Response, boxes
 from cdconf._models.copies import warn_of_copies
 from cdconf._models.generic.cross_fit import CrossFit
 from cdconf._models.generic.estimators import check_regressor, with_tags_of
@@ -28,6 +32,7 @@ from cdconf._models.pilot.trees.boosting import folds_of
 from cdconf._models.procedure import Procedure
 from cdconf._models.protocol import Refitter
 from cdconf._models.reserve import Reserve
+from cdconf._sets import PredictionSets
 from cdconf._tables.checks.inspection import inspect_columns
 from cdconf._tables.containers.intake import accepted, by_name
 from cdconf._tables.containers.names import (
@@ -37,7 +42,7 @@ from cdconf._tables.containers.names import (
     labels_of,
     record_columns,
 )
-from cdconf._tables.containers.rows import as_table, take_rows, with_rows
+from cdconf._tables.containers.rows import as_table, count_rows, take_rows, with_rows
 from cdconf._tables.encoding.schema import Readings, Schema, shown_names, side_by_side
 from cdconf._tables.parsing.text import hashes_of
 from cdconf._tables.reader import Reader
@@ -199,6 +204,140 @@ class ConformalTabular(ConformalBase):
             self._keep(self._make_procedure(X, y, calibration, groups), y)
         return self
 
+    @overload
+    def predict_set(
+        self,
+        X: Table,
+        confidence_level: float = 0.9,
+        *,
+        side: str = "both",
+        strata: Any = None,
+        shift_weight: ArrayLike | None = None,
+        assurance: float | None = None,
+    ) -> PredictionSets: ...
+
+    @overload
+    def predict_set(
+        self,
+        X: Table,
+        confidence_level: Levels,
+        *,
+        side: str = "both",
+        strata: Any = None,
+        shift_weight: ArrayLike | None = None,
+        assurance: float | None = None,
+    ) -> list[PredictionSets]: ...
+
+    def predict_set(
+        self,
+        X: Table,
+        confidence_level: float | Levels = 0.9,
+        *,
+        side: str = "both",
+        strata: Any = None,
+        shift_weight: ArrayLike | None = None,
+        assurance: float | None = None,
+    ) -> PredictionSets | list[PredictionSets]:
+        """Return each row's prediction set, a union of intervals.
+
+        A set is cut to the response's limits. Under `limits="auto"` an "upper" set keeps the
+        negative values, and so does a whole line.
+
+        Parameters
+        ----------
+        X : table of shape (m, p)
+            The test rows.
+        confidence_level : float or sequence of floats, default=0.9
+            The share of responses to cover.
+        side : {"both", "upper", "lower", "equal_tails"}, default="both"
+            "upper" and "lower" bound the response on that side alone. "equal_tails" misses above
+            and below equally often.
+        strata, shift_weight : array-like of shape (m,), optional
+            Each row's label and weight; each is needed if, and only if, `fit` had it.
+        assurance : float, optional
+            The chance that this one fit covers at least the level, if rows are independent.
+            Without it the level is an average over fits. It needs a pilot, and no shift weights.
+
+        Returns
+        -------
+        PredictionSets or list of PredictionSets
+            A list for a sequence of levels, in its order.
+
+        Raises
+        ------
+        ValueError
+            If `X` or another argument is not valid.
+
+        Warns
+        -----
+        UserWarning
+            If too few rows stand behind a level, so that a set is the whole line.
+
+        Examples
+        --------
+        >>> from sklearn.datasets import load_diabetes
+        >>> X, y = load_diabetes(return_X_y=True)
+        >>> model = ConformalTabular().fit(X[2:], y[2:])
+        >>> model.predict_set(X[:2]).contains(y[:2])
+        array([ True,  True])
+        """
+        sets = self._predict_sets(X, confidence_level, side, strata, shift_weight, assurance)
+        return sets if is_sequence(confidence_level) else sets[0]
+
+    def predict_interval(
+        self,
+        X: Table,
+        confidence_level: float | Levels = 0.9,
+        *,
+        side: str = "both",
+        strata: Any = None,
+        shift_weight: ArrayLike | None = None,
+        assurance: float | None = None,
+    ) -> Floats:
+        """Return the smallest interval around each row's set.
+
+        Parameters
+        ----------
+        X : table of shape (m, p)
+            The test rows.
+        confidence_level : float or sequence of floats, default=0.9
+            The share of responses to cover.
+        side : {"both", "upper", "lower", "equal_tails"}, default="both"
+            "upper" and "lower" bound the response on that side alone. "equal_tails" misses above
+            and below equally often.
+        strata, shift_weight : array-like of shape (m,), optional
+            Each row's label and weight; each is needed if, and only if, `fit` had it.
+        assurance : float, optional
+            The chance that this one fit covers at least the level, if rows are independent.
+            Without it the level is an average over fits. It needs a pilot, and no shift weights.
+
+        Returns
+        -------
+        ndarray of shape (m, 2), or (m, 2, n_levels) for a sequence of levels
+            Lower and upper ends; `[nan, nan]` for an empty set.
+
+        Raises
+        ------
+        ValueError
+            If `X` or another argument is not valid.
+
+        Warns
+        -----
+        UserWarning
+            If too few rows stand behind a level, so that a set is the whole line.
+
+        Examples
+        --------
+        >>> from sklearn.datasets import load_diabetes
+        >>> X, y = load_diabetes(return_X_y=True)
+        >>> model = ConformalTabular().fit(X[2:], y[2:])
+        >>> model.predict_interval(X[:2], 0.9, assurance=0.95).shape
+        (2, 2)
+        """
+        sets = self._predict_sets(X, confidence_level, side, strata, shift_weight, assurance)
+        hulls = [each.hull() for each in sets]
+        return np.stack(hulls, axis=2) if is_sequence(confidence_level) else hulls[0]
+
     def predict_mean(self, X: Table) -> Floats:
         """Estimate each row's mean response, so that their sum estimates a total.
 
@@ -266,6 +405,38 @@ class ConformalTabular(ConformalBase):
         names = expected_labels(self) or range(len(found["kind"]))
         return {"name": list(names)} | {key: list(values) for key, values in found.items()}
 
+    def _predict_sets(
+        self,
+        X: Table,
+        confidence_level: float | Levels,
+        side: str,
+        strata: Any,
+        shift_weight: Any,
+        assurance: float | None = None,
+    ) -> list[PredictionSets]:
+        if assurance is None:
+            return super()._predict_sets(X, confidence_level, side, strata, shift_weight)
+        levels, assurance = check_levels(confidence_level), check_assurance(assurance)
+        response = self._response(self._test_rows(X), side, strata, shift_weight)
+        found = boxes([response], levels, assurance)[:, 0].transpose(2, 0, 1)
+        return [PredictionSets(np.ones(len(each), np.intp), each.copy()) for each in found]
+
+    def _response(self, rows: Table, side: str, strata: Any, shift_weight: Any) -> Response:
+        if len(self.pilot_rows_) == 0:
+            raise ValueError(
+                "assurance needs a pilot, and this model has none. Fit it with pilot=0.5, which "
+                "leaves half of the rows as peers."
+            )
+        standing = self._procedure.calibration.standing_of(count_rows(rows), strata, shift_weight)
+        call = self._call(self._procedure, rows, standing)
+        return Response(call, check_side(side), isinstance(self.limits, str))
+
+    def _fit_among(self, X: Table, y: Any, every_y: Floats, groups: Any, **given: Any) -> Self:
+        """`fit`, with a pilot that is the same whichever column of `every_y` this `y` is."""
+        X, y, calibration = self._check_training_set(X, y, **given)
+        self._keep(self._make_procedure(X, y, calibration, groups, every_y), y)
+        return self
+
     def _check_training_rows(self, X: Table) -> Table:
         X = with_rows(by_name(X) if self.estimator is None else accepted(X))
         if self.estimator is None and len(X.shape) != 2:
@@ -278,7 +449,12 @@ class ConformalTabular(ConformalBase):
         return X if self.estimator is None else as_table(X)
 
     def _make_procedure(
-        self, X: Table, y: Floats, calibration: Calibration, groups: Any = None
+        self,
+        X: Table,
+        y: Floats,
+        calibration: Calibration,
+        groups: Any = None,
+        every_y: Floats | None = None,
     ) -> Procedure:
         choosing, *seeds = check_seed(self.random_state).spawn(3)
         has_estimator, contents = self.estimator is not None, None
@@ -290,9 +466,11 @@ class ConformalTabular(ConformalBase):
         else:
             names, groups = check_labels(groups, len(y), {}, name="groups")
             salts = hashes_of(list(map(ascii, names)))[groups]
-            contents = np.column_stack([y, salts, *(each.keys() for each in columns)])
+            responses = y if every_y is None else every_y
+            contents = np.column_stack([responses, salts, *(each.keys() for each in columns)])
+        is_needed = has_estimator or every_y is not None
         roles = Roles.choose(
-            self.pilot, calibration, groups, choosing, is_needed=has_estimator, contents=contents
+            self.pilot, calibration, groups, choosing, is_needed=is_needed, contents=contents
         )
         if has_estimator and len(roles.pilot) == 0:
             raise ValueError("An estimator is fitted on the pilot, so pilot cannot be 0.")

@@ -13,7 +13,7 @@ from cdconf._conformal.row_values import check_labels
 from cdconf._sets import PredictionSets
 from cdconf._stream.checks import check_intervals
 from cdconf._stream.times import read_times
-from cdconf._tables.containers.floats import check_responses
+from cdconf._tables.containers.floats import as_floats, check_responses
 from cdconf._tables.containers.rows import as_table, count_rows, take_rows
 from cdconf._utils.checks import check_magnitude, refusal
 from cdconf._utils.extras import require_matplotlib
@@ -24,21 +24,24 @@ if TYPE_CHECKING:
 
 __all__ = ["plot_distribution", "plot_pvalues", "plot_sets", "plot_stream"]
 
+_ROOMY_ROWS, _MOST_VECTORS = 200, 2000  # sets that are drawn at full size; and each by itself
 _TRIAL_VALUES = 300
 _QUANTILES = np.arange(1, 100) / 100
 _RECENT_SHARE, _FEWEST_RECENT = 0.1, 50  # of the rows, in the recent coverage
 
 
-def plot_sets(sets: PredictionSets, y: ArrayLike, *, ax: "Axes | None" = None) -> "Axes":
+def plot_sets(
+    sets: PredictionSets | ArrayLike, y: ArrayLike, *, ax: "Axes | None" = None
+) -> "Axes":
     """Draw each set as vertical bars beside its observed value, in order of those values.
 
     A gap in a set is a gap in its bar, an unbounded end is an arrowhead, and an empty set
-    has no bar.
+    has no bar. Thousands of rows get thinner bars and smaller marks.
 
     Parameters
     ----------
-    sets : PredictionSets
-        What `predict_set` returned for one level.
+    sets : PredictionSets or array-like of shape (m, 2)
+        What `predict_set` or `predict_interval` returned for one level, or any other intervals.
     y : array-like of shape (m,)
         The observed responses.
     ax : matplotlib.axes.Axes, optional
@@ -63,30 +66,41 @@ def plot_sets(sets: PredictionSets, y: ArrayLike, *, ax: "Axes | None" = None) -
     >>> X, y = load_diabetes(return_X_y=True)
     >>> ax = plot_sets(ConformalLasso().fit(X[40:], y[40:]).predict_set(X[:40]), y[:40])
     """
-    if not isinstance(sets, PredictionSets):
-        raise refusal("sets", "what predict_set returns for one level", sets)
+    sets = sets if isinstance(sets, PredictionSets) else _as_sets(sets)
     observed = check_responses("y", y, len(sets))
     check_magnitude("y", observed)
     ax = _axes(ax)
     places = np.argsort(np.argsort(observed, kind="stable"))
-    bounds = np.concatenate(list(sets))
-    owners = np.repeat(places, [len(pieces) for pieces in sets])
+    bounds, owners = sets._bounds, places[sets._owners()]
     bottom, top = _padded_range(np.append(bounds, observed), 0.05)
-    bars = np.clip(bounds, bottom, top)
-    ax.vlines(owners, bars[:, 0], bars[:, 1], color="C0", alpha=0.6, label="prediction set")
+    lows, highs = np.clip(bounds, bottom, top).T
+    size = float(np.clip(_ROOMY_ROWS / len(sets), 0.05, 1)) ** 0.5  # of lines and marks
+    style: dict[str, Any] = {"markersize": 5 * size, "rasterized": len(sets) > _MOST_VECTORS}
+    if len(sets) <= _MOST_VECTORS:
+        ax.vlines(owners, lows, highs, "C0", alpha=0.6, lw=1.5 * size, label="prediction set")
+    else:
+        breaks = np.full(len(lows), np.nan)  # one broken line draws far faster than many lines
+        xs, ys = np.column_stack([owners, owners, breaks]), np.column_stack([lows, highs, breaks])
+        for part in np.array_split(np.arange(len(xs)), len(xs) // _MOST_VECTORS + 1):
+            label = None if part[0] else "prediction set"
+            line = xs[part].ravel(), ys[part].ravel()
+            ax.plot(*line, color="#9ec5e0", linewidth=1.5 * size, label=label, **style)
     for side, marker in enumerate("v^"):
         unbounded = np.isinf(bounds[:, side])
-        ax.plot(owners[unbounded], bars[unbounded, side], marker, color="C0", markersize=5)
+        ax.plot(owners[unbounded], (lows, highs)[side][unbounded], marker, color="C0", **style)
     covered = sets.contains(observed)
-    for rows, style, color, label in [
-        (covered, ".", "black", "covered"),
+    if len(sets) > _MOST_VECTORS:  # marks then merge, so a miss is also drawn to its set
+        spans = np.column_stack([places, observed, observed.clip(*sets.hull().T)])[~covered]
+        ax.vlines(spans[:, 0], spans[:, 1], spans[:, 2], "C3", lw=size, rasterized=True, zorder=2.1)
+    for rows, marker, color, label in [
         (~covered & ~sets.is_empty, "x", "C3", "missed"),
+        (covered, ".", "black", "covered"),
         (sets.is_empty, "s", "C1", "empty set"),
     ]:
         if rows.any():
-            ax.plot(places[rows], observed[rows], style, color=color, markersize=5, label=label)
+            ax.plot(places[rows], observed[rows], marker, color=color, label=label, **style)
     ax.set(xlabel="Rows, by observed value", ylabel="Response")
-    ax.legend()
+    ax.legend(loc="upper left", markerscale=1 / size)
     return ax
 
 
@@ -296,6 +310,17 @@ def plot_stream(
     for ax in (top, bottom):
         ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=5, frameon=False, borderpad=0)
     return top, bottom
+
+
+def _as_sets(intervals: ArrayLike) -> PredictionSets:
+    """A row with NaN, or whose ends are crossed, is empty."""
+    allowed = "what predict_set returns for one level, or intervals of shape (m, 2)"
+    if isinstance(intervals, list) and any(isinstance(each, PredictionSets) for each in intervals):
+        raise refusal("sets", allowed, intervals)
+    if (ends := as_floats("sets", intervals)).shape[1:] != (2,) or len(ends) == 0:
+        raise ValueError(f"sets must be {allowed}; got shape {ends.shape}.")
+    is_filled = ends[:, 0] <= ends[:, 1]
+    return PredictionSets(is_filled.astype(np.intp), ends[is_filled])
 
 
 def _running_coverage(times: Any, covered: Any) -> tuple[Indices, Indices]:

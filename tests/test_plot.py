@@ -74,7 +74,7 @@ def test_plots_take_strata_and_weights():
 def test_bad_arguments():
     model = lasso().fit(X, y)
     with pytest.raises(ValueError, match="sets must be what predict_set returns"):
-        plot_sets(model.predict_interval(X_new), y[:3])
+        plot_sets(model.predict_set(X_new, [0.5, 0.9]), y[:3])
     with pytest.raises(ValueError, match="one row"):
         plot_pvalues(model, X_new)
 
@@ -127,3 +127,14 @@ def test_recent_coverage_is_over_the_last_rows():
 def test_a_stream_plot_refuses(change, message):
     with pytest.raises(ValueError, match=message):
         plot_stream(**{"intervals": [[0, 1], [0, 1]], "y": [1, 2]} | change)
+
+
+@pytest.mark.parametrize("n", [5, 5000])
+def test_plain_intervals_are_drawn_as_sets(n):
+    y = np.arange(float(n))
+    intervals = np.column_stack([y - 1, y + 1])
+    intervals[1], intervals[2] = np.nan, (7, np.inf)
+    marks = {line.get_label(): len(line.get_xdata()) for line in plot_sets(intervals, y).lines}
+    assert (marks["covered"], marks["missed"], marks["empty set"]) == (n - 2, 1, 1)
+    with pytest.raises(ValueError, match=r"shape \(m, 2\)"):
+        plot_sets(intervals.T, y)

@@ -147,7 +147,7 @@ def _prediction(rows: int, is_frame: bool) -> Timing:
     if is_frame:
         X, X_new = (each.astype(dict.fromkeys(DIAMONDS_LABELS, "category")) for each in (X, X_new))
     booster = LGBMRegressor(n_estimators=300, n_jobs=1, verbose=-1).fit(X, y).booster_
-    jobs = {
+    jobs: dict[str, Callable[[], object]] = {
         "theirs": partial(booster.predict, X_new, num_threads=1),
         "ours": partial(cdconf.ConformalTabular().fit(X, y).predict_interval, X_new, LEVEL),
     }

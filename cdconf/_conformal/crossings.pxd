@@ -33,7 +33,7 @@ cdef class Crossings(Owner):
     cdef double* overtakings  # by training row
     cdef Quantiles below, above
 
-    # After `narrow`
+    # After `narrow`, until the next test row
     cdef Py_ssize_t* candidates  # the peers that may be open
     cdef Py_ssize_t n_candidates
     cdef double always_above  # the weight of the others that stay above the test row

@@ -68,7 +68,7 @@ cdef class Crossings(Owner):
         for i in range(self.peers.size):
             row = member(self.peers, i)
             self.candidates[count] = i
-            count += (highest[row] >= low) & (lowest[row] <= own.high)
+            count += (not highest[row] < low) & (not lowest[row] > own.high)  # NaN stays open
             always += weight_of(self.peers, i) * (lowest[row] > own.high)
         self.n_candidates, self.always_above = count, always
 

@@ -85,6 +85,8 @@ cdef class SetBuilder:
         cdef Py_ssize_t level, end, row = self.unions.row
         self.peers.set_row(row)
         self.quantiles.reset_guess()
+        if self.crossings is not None:
+            self.crossings.n_candidates, self.crossings.always_above = -1, 0
         for level in range(self.peers.n_finite, self.peers.n_levels):
             self.unions.add(level, -INFINITY, INFINITY)
         self.window = self.grid_window = self.wanted

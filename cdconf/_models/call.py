@@ -35,7 +35,7 @@ class Call(NamedTuple):
         if (limits := self.procedure.limits).lone_negative is not None and ABSOLUTE in request:
             ranks = self.procedure.calibration.ranks(self.standing, request[ABSOLUTE][-1:])
             limits.warn_of_open_tops(ranks, asked)
-        chunks = self._run(Procedure.sets, lambda rows: (request,))
+        chunks = self.run(Procedure.sets, lambda rows: (request,))
         return [
             concatenate([chunk[score][place] for chunk in chunks])
             for score, level in wanted
@@ -44,14 +44,14 @@ class Call(NamedTuple):
 
     def p_values(self, responses: Floats, scores: Sequence[Score]) -> Floats:
         """By score, then row."""
-        return np.hstack(self._run(Procedure.p_values, lambda rows: (responses[rows], scores)))
+        return np.hstack(self.run(Procedure.p_values, lambda rows: (responses[rows], scores)))
 
-    def _run(
+    def run(
         self,
         work: Callable[..., tuple[Value, Effort]],
         more_arguments: Callable[[slice], tuple[Any, ...]],
     ) -> list[Value]:
-        """Call a method of `Procedure` on each chunk, and warn of the rows in doubt."""
+        """Call a function of the procedure on each chunk, and warn of the rows in doubt."""
         procedure, X, standing, n_rows = self.procedure, self.X, self.standing, self.standing.n_rows
 
         def arguments(rows: slice) -> tuple[Any, ...]:

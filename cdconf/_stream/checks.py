@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from cdconf._conformal.levels import check_levels
 from cdconf._tables.containers.floats import as_floats, check_responses, refuse_missing
-from cdconf._tables.responses import read_responses
+from cdconf._tables.responses import read_responses, refuse_columns
 from cdconf._utils.checks import check_magnitude, is_integer, refusal
 from cdconf._utils.types import Floats
 
@@ -54,6 +54,7 @@ def places_of(confidence_level: Any, tracked: Floats) -> list[int]:
 
 def check_known_responses(y: Any, n_rows: int) -> Floats:
     """Return a copy."""
+    refuse_columns(y, n_rows)
     refuse_missing(y, n_rows, "ConformalStream", "Hold those rows back until their responses come.")
     responses = check_responses("y", np.atleast_1d(read_responses(y)), n_rows)
     check_magnitude("y", responses)

@@ -4,6 +4,7 @@ A column's convention only decides between reading a cell and refusing it. So a 
 same value whatever rows come with it, and nothing is learned that the guarantee would mind.
 """
 
+from contextlib import suppress
 from string import ascii_lowercase
 from typing import Any
 
@@ -34,6 +35,17 @@ def read_responses(y: ArrayLike) -> Floats:
         ):
             raise
     return _of_text(cells).reshape(array.shape)
+
+
+def refuse_columns(y: Any, n_rows: int) -> None:
+    with suppress(TypeError, ValueError):  # ragged, which reading reports
+        y = y if hasattr(y, "shape") else np.asarray(y)
+    shape: tuple[int, ...] = getattr(y, "shape", ())
+    if len(shape) == 2 and shape[0] == n_rows and shape[1] > 1:
+        raise ValueError(
+            f"y must have one value for each of the {n_rows} rows; got shape {shape}. For several "
+            "responses at once, use ConformalMultiOutput."
+        )
 
 
 def _of_text(cells: list[Any]) -> Floats:

@@ -23,7 +23,8 @@ def choose(n, pilot="auto", strata=None, groups=None, is_needed=False, seed=0, c
     ("n", "peers"),
     [
         (1, 1),
-        (149, 149),
+        (89, 89),
+        (90, 39),
         (150, 39),
         (199, 59),
         (799, 239),

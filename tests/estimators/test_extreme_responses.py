@@ -92,10 +92,10 @@ def test_one_wild_response_of_a_small_table_is_named_or_harmless(factor, seed):
     rng = np.random.default_rng(seed)
     X = rng.normal(size=(200, 3))
     y = 200 + 20 * X[:100, 0] + 8 * rng.normal(size=100)
-    usual = ConformalTabular().fit(X[:100], y).predict_set(X[100:]).length.mean()
+    usual = ConformalTabular(pilot=0).fit(X[:100], y).predict_set(X[100:]).length.mean()
     y[37] *= factor
     with warnings.catch_warnings(record=True, action="always") as caught:
-        width = ConformalTabular().fit(X[:100], y).predict_set(X[100:]).length.mean()
+        width = ConformalTabular(pilot=0).fit(X[:100], y).predict_set(X[100:]).length.mean()
     is_named = any("in row 37" in str(each.message) for each in caught)
     assert is_named or width < 3 * usual
     assert not is_named or width > 1.3 * usual

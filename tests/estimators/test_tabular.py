@@ -114,7 +114,7 @@ def test_the_pilot_follows_the_seed_and_not_the_data():
 
 
 def test_too_few_peers_name_the_pilot():
-    model = ConformalTabular(pilot=0.5).fit(X, y)
+    model = ConformalTabular(pilot=0.5).fit(X, y, groups=np.arange(64))
     with pytest.warns(UserWarning, match="at least 99 peer rows, and there are 32.* smaller pilot"):
         assert np.isinf(model.predict_interval(X_new, 0.99)).all()
 

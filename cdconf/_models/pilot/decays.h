@@ -30,16 +30,16 @@ static inline double decay(double x)
     return power * (1 + (r + r2 * (low + r4 * (middle + r4 * high))));
 }
 
-/* out = linear + smooth exp(-d) (1 + d) + rough exp(-r), where d ** 2 = near + near_length and
+/* out = linear + smooth exp(-d) (1 + d) + rough exp(-r), where d ** 2 = coarse + coarse_length and
  * r ** 2 = fine + fine_length. Rounding can take those below `blur`, their least value. */
 KERNEL(void, add_decays,
-       (Py_ssize_t length, const double *near, const double *fine, const double *linear,
-        double near_length, double fine_length, double smooth, double rough, double blur,
+       (Py_ssize_t length, const double *coarse, const double *fine, const double *linear,
+        double coarse_length, double fine_length, double smooth, double rough, double blur,
         double *restrict out),
-       (length, near, fine, linear, near_length, fine_length, smooth, rough, blur, out))
+       (length, coarse, fine, linear, coarse_length, fine_length, smooth, rough, blur, out))
 {
     for (Py_ssize_t j = 0; j < length; j++) {
-        double square = near[j] + near_length, d = sqrt(square > blur ? square : blur);
+        double square = coarse[j] + coarse_length, d = sqrt(square > blur ? square : blur);
         out[j] = linear[j] + smooth * decay(d) * (1 + d);
     }
     for (Py_ssize_t j = 0; j < length; j++) {
@@ -70,30 +70,32 @@ static inline float distance_of(float square, float blur)
 
 /* out += smooth exp(-d) (1 + d) + rough exp(-r) + 1, and the squares of d and r become d and r. */
 KERNEL(void, add_rough_decays,
-       (Py_ssize_t length, float *restrict near, float *restrict fine, float smooth, float rough,
-        float blur, float *restrict out),
-       (length, near, fine, smooth, rough, blur, out))
+       (Py_ssize_t length, float *restrict coarse, float *restrict fine, float smooth,
+        float rough, float blur, float *restrict out),
+       (length, coarse, fine, smooth, rough, blur, out))
 {
     for (Py_ssize_t j = 0; j < length; j++) {
-        float d = near[j] = distance_of(near[j], blur), r = fine[j] = distance_of(fine[j], blur);
+        float d = coarse[j] = distance_of(coarse[j], blur);
+        float r = fine[j] = distance_of(fine[j], blur);
         out[j] += smooth * rough_decay(d) * (1 + d) + rough * rough_decay(r) + 1;
     }
 }
 
 /* One row of the chain rule. `pulls` lose `dual` * `duals`. The distances become the pulls times
- * -2 times each term's slope in its squared distance, and the sums gain the pulls times each term. */
+ * -2 times each term's slope in its squared distance, and the sums gain the pulls times each
+ * term. */
 KERNEL(void, pull_on_decays,
        (Py_ssize_t length, float *restrict pulls, float dual, const float *duals,
-        float *restrict near, float *restrict fine, float smooth, float rough,
+        float *restrict coarse, float *restrict fine, float smooth, float rough,
         float *restrict smooth_sums, float *restrict rough_sums),
-       (length, pulls, dual, duals, near, fine, smooth, rough, smooth_sums, rough_sums))
+       (length, pulls, dual, duals, coarse, fine, smooth, rough, smooth_sums, rough_sums))
 {
     for (Py_ssize_t j = 0; j < length; j++) {
-        float pull = pulls[j] -= dual * duals[j], d = near[j], r = fine[j];
+        float pull = pulls[j] -= dual * duals[j], d = coarse[j], r = fine[j];
         float on_smooth = pull * smooth * rough_decay(d), on_rough = pull * rough * rough_decay(r);
         smooth_sums[j] += on_smooth * (1 + d);
         rough_sums[j] += on_rough;
-        near[j] = on_smooth;
+        coarse[j] = on_smooth;
         fine[j] = on_rough / r;
     }
 }

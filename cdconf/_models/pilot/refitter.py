@@ -10,6 +10,7 @@ them, and c its variance:
 """
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -59,8 +60,8 @@ class PilotRefitter(Refitter):
             values.shape[1] - model.has_estimator,
             model.standardizer.applied(plans[0].y),
         )
-        self._predictor = Predictor(model, n_variables, {}, np.empty(0), np.empty(0, np.intp))
-        peers = self._refit(values)[0]
+        self._pilot_alone = Predictor(model, n_variables, {}, np.empty(0), np.empty(0, np.intp))
+        peers = self._refit(values, self._pilot_alone)[0]
         movers = np.argsort(peers.regions, kind="stable")
         places, starts, sizes = np.unique(peers.regions[movers], True, return_counts=True)
         check_memory("With so small a pilot, the refit", 32 * int(sizes @ sizes))
@@ -116,13 +117,18 @@ class PilotRefitter(Refitter):
 
     def in_target_units(self, sets: FlatSets) -> FlatSets:
         """Curves are solved in standardized units, so that an offset of y costs them no digits."""
-        standardizer = self.model.standardizer
-        margin = 0.0
-        if standardizer.transform.name is not None:  # its inverse must give a response back
-            is_log = standardizer.transform.name != "sqrt"
-            margin = ROUNDING_NOISE * max(abs(standardizer.centre), is_log)
-        padding = np.array([-margin, margin])
+        standardizer, padding = self.model.standardizer, self.padding
         return union([sets.mapped(lambda t: standardizer.undone(t) + padding)])
+
+    @cached_property
+    def padding(self) -> Floats:
+        """Of an interval's two ends, so that a transform's inverse gives a response back."""
+        standardizer = self.model.standardizer
+        if standardizer.transform.name is None:
+            return np.zeros(2)
+        is_log = standardizer.transform.name != "sqrt"
+        margin = ROUNDING_NOISE * max(abs(standardizer.centre), is_log)
+        return np.array([-margin, margin])
 
     def residuals(
         self, X: Table, row_numbers: Indices, target: int, trial_values: Floats, candidates: Floats
@@ -141,6 +147,12 @@ class PilotRefitter(Refitter):
             found.append(residuals)
         return np.concatenate(found), Effort(len(every_t))
 
+    def pilot_responses(self, X: Table, scores: Floats) -> Floats:
+        """By row of at most `chunk_rows`: the transformed responses at which W has its `scores`."""
+        rows = self._refit(self._values_of(X), self._pilot_alone)[0]
+        t = responses_at(rows.quantiles, self.model.shape.scores, scores)
+        return self.model.standardizer.undone(t)
+
     def _refits(self, X: Table) -> Iterator[tuple[Prediction, Curves]]:
         values = self._values_of(X)
         for start in range(0, len(values), self.chunk_rows):
@@ -149,14 +161,17 @@ class PilotRefitter(Refitter):
     def _values_of(self, X: Table) -> Floats:
         return np.asarray(X)
 
-    def _refit(self, values: Floats) -> tuple[Prediction, Curves]:
+    def _refit(
+        self, values: Floats, predictor: Predictor | None = None
+    ) -> tuple[Prediction, Curves]:
+        predictor = predictor or self._predictor
         if self.model.has_estimator:
             given = self.model.standardizer.of_predictions(values[:, -1])
             values = np.column_stack([values[:, :-1], given])
         if len(values := np.ascontiguousarray(values)) <= MOST_ROWS_WITHOUT_BLAS:
-            return self._predictor.predict(values)
+            return predictor.predict(values)
         with one_thread():
-            return self._predictor.predict(values)
+            return predictor.predict(values)
 
     def _means(self, knots: Floats, corrections: Floats) -> Means:
         return self.model.standardizer.means(self.model.shape, knots + corrections[:, None])

@@ -29,10 +29,10 @@ cdef class Encoder:
     """For rows of `n_variables` values."""
 
     def __init__(self, features, Py_ssize_t n_variables):
-        self.dates, self.utc_offsets = features.dates, np.asarray(features.utc_offsets, float)
-        self.numbers, self.flagged = features.numbers, features.flagged
-        self.dummies, self.levels = features.dummies, features.levels
-        self.labelled, self.n_labels = features.labelled, len(features.labelled)
+        places = features.dates, features.numbers, features.flagged, features.dummies
+        self.dates, self.numbers, self.flagged, self.dummies = [a.astype(np.intp) for a in places]
+        self.labelled, self.n_labels = features.labelled.astype(np.intp), len(features.labelled)
+        self.utc_offsets, self.levels = np.asarray(features.utc_offsets, float), features.levels
         summaries = np.ascontiguousarray(features.summaries)
         self.medians, self.lows, self.highs, self.centres, self.spreads = summaries
         self.knots, self.ranks = np.ascontiguousarray(np.hstack([[[], []], *features.knots]))
@@ -42,7 +42,8 @@ cdef class Encoder:
         self.width = len(features.sources)
         sources = [*features.sources[: self.width - 1].tolist(), *features.labelled.tolist()]
         if not (
-            all([0 <= each < self.n_sources for each in sources])
+            n_variables > 0
+            and all([0 <= each < self.n_sources for each in sources])
             and all([0 <= each < n_variables for each in features.dates.tolist()])
             and len(sizes) <= len(features.numbers) == summaries.shape[1]
             and min(sizes, default=2) > 1

@@ -102,7 +102,8 @@ cdef class Predictor:
         for i in range(start, start + call.block.n_rows):
             row = &call.rows[i]
             call.centres[i], call.noise[i] = row.centre, row.noise
-            call.means[i], call.fits[i] = row.learners[KERNEL], row.learners[KERNEL] + row.correction
+            call.means[i] = row.learners[KERNEL]
+            call.fits[i] = row.learners[KERNEL] + row.correction
             call.corrections[i] = self.scale.weights[KERNEL] * row.correction
             call.lows[i] = row.centre - self.reach * row.widened
             call.highs[i] = row.centre + self.reach * row.widened

@@ -90,7 +90,8 @@ cdef class Shape:
                 own += (inside - knots[below]) / run * (scores[below + 1] - scores[below])
             own += (responses[k] - inside) * tails[<int>(responses[k] > inside)]
             call.own[row, k] = own - call.corrections[row] / deviation
-            call.pulls[row, k] = clip(responses[k], call.lows[row], call.highs[row]) - call.fits[row]
+            call.pulls[row, k] = clip(responses[k], call.lows[row], call.highs[row])
+            call.pulls[row, k] -= call.fits[row]
 
 
 cdef inline void insert(double* ordered, Py_ssize_t size, double value) noexcept nogil:

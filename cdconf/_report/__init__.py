@@ -1,0 +1,1 @@
+"""Checks a fitted model on rows that it has not seen."""
