@@ -11,7 +11,7 @@ MEASUREMENTS := speed tabular-speed long-table stream-speed peers scaling memory
 	coverage own-model groups calibration adaptive penalty alarms survey streams joint
 
 .PHONY: build demo test slow differential accidents parsers experiment lint docs rpy2 parity bench clean \
-	horizons horizon-speed portable sanitize clang aarch64 windows oldest package package-all $(MEASUREMENTS)
+	horizons horizon-speed r-package portable sanitize clang aarch64 windows oldest package package-all $(MEASUREMENTS)
 .PRECIOUS: .venv/group-%
 
 build: .venv/core
@@ -62,6 +62,9 @@ rpy2: build
 parity: rpy2 .venv/group-test
 	$(BIN)/python -m pytest --require-r -m r
 	$(if $(CDCONF_REFERENCE_SCRIPT),$(BIN)/cdconf parity $(ARGS),@echo "Set CDCONF_REFERENCE_SCRIPT to compare with the authors' script too.")
+
+r-package: build .venv/group-test
+	.ci/test-r $(BIN)/python
 
 portable sanitize clang: build .venv/group-test
 	.ci/test-build $@ $(ARGS)

@@ -34,4 +34,4 @@ __all__ = [
     "evaluate",
     "interval_scorer",
 ]
-__version__ = "0.4.0"
+__version__ = "0.5.0"

@@ -18,7 +18,7 @@ from cdconf._models.reserve import Reserve
 from cdconf._sets import PredictionSets
 from cdconf._tables.containers.floats import check_responses
 from cdconf._tables.containers.intake import refuse_lazy
-from cdconf._tables.containers.rows import count_rows
+from cdconf._tables.containers.rows import count_rows, warn_of_other_order
 from cdconf._tables.containers.time_units import check_units, date_dtypes
 from cdconf._tables.responses import read_responses
 from cdconf._utils.checks import check_magnitude
@@ -294,8 +294,8 @@ class ConformalBase(FittedEstimator):
             )
         responses = check_responses("y", read_responses(y), count_rows(rows))
         check_magnitude("y", responses)
-        if date_dtypes(np.asarray(y)):  # numbers are in the units of the answers
-            check_units("y", np.asarray(y), self._dates_in_y)
+        self._check_units(y)
+        warn_of_other_order(X, y=y, strata=strata, shift_weight=shift_weight)
         standing = peers.standing_of(count_rows(rows), strata, shift_weight)
         found = self._call(self._procedure, rows, standing).p_values(responses, scores)
         if (reserve := self._reserve) is not None:
@@ -368,6 +368,7 @@ class ConformalBase(FittedEstimator):
         n_sets = getattr(X, "shape", (1,))[0] * len(wanted) if getattr(X, "ndim", 1) else 0
         check_memory(f"Predicting {n_sets:,} sets in one call", n_sets * BYTES_PER_SET)
         rows, peers, reserve = self._test_rows(X), self._procedure.calibration, self._reserve
+        warn_of_other_order(X, strata=strata, shift_weight=shift_weight)
         standing = peers.standing_of(count_rows(rows), strata, shift_weight)
         levels, asked = [level for _, level in wanted], f"{name}={float(max(values))}"
         if reserve is None or not reserve.is_needed(peers, standing, max(levels)):
@@ -383,6 +384,11 @@ class ConformalBase(FittedEstimator):
         for i, own in zip(places, call.sets([wanted[i] for i in places], asked), strict=True):
             found[i] = reserve.joined(peers, standing, levels[i], found[i], own)
         return found
+
+    def _check_units(self, y: Any) -> None:
+        """Of test rows' responses. Numbers are in the units of the answers."""
+        if y is not None and date_dtypes(np.asarray(y)):
+            check_units("y", np.asarray(y), self._dates_in_y)
 
     def _readings(self, X: Table) -> Floats:
         """Test rows that have been checked, as the reserve takes them."""

@@ -156,7 +156,7 @@ class FittedEstimator(Stored, RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         self._check_run_options()
         rows = self._check_training_rows(X)
         responses = self._check_training_responses(y, count_rows(rows))
-        warn_of_other_order(X, y)
+        warn_of_other_order(X, y=y, strata=strata, shift_weight=shift_weight)
         self._dates_in_y: dict[int, str] | None = date_dtypes(np.asarray(y))
         return rows, responses, Calibration.check(len(responses), strata, shift_weight)
 

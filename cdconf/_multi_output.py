@@ -1,6 +1,6 @@
 """Intervals for several responses that all hold at once."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any, Self, TypeVar
 
@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.exceptions import NotFittedError
+from sklearn.metrics import r2_score
 
 from cdconf._base import ConformalBase
 from cdconf._conformal.assurance import check_assurance
@@ -19,7 +20,7 @@ from cdconf._storage.estimators import Stored
 from cdconf._tables.containers.frames import columns_of, library_of
 from cdconf._tables.containers.intake import by_name
 from cdconf._tables.containers.names import labels_of
-from cdconf._tables.containers.rows import count_rows, with_rows
+from cdconf._tables.containers.rows import count_rows, warn_of_other_order, with_rows
 from cdconf._tabular import ConformalTabular
 from cdconf._utils.checks import check_seed, is_integer, refusal
 from cdconf._utils.chunks import check_jobs, count_threads, map_in_threads
@@ -112,6 +113,7 @@ class ConformalMultiOutput(Stored, MultiOutputMixin, RegressorMixin, BaseEstimat
         n_rows = count_rows(unfitted_copy(model)._check_training_rows(X))
         every_y = np.column_stack(read_columns(names, columns, n_rows, model))
         given = {"strata": strata, "shift_weight": shift_weight}
+        warn_of_other_order(X, Y=Y if isinstance(Y, dict) else None, groups=groups)
 
         def fitted(place: int) -> Any:
             copy = unfitted_copy(model)
@@ -159,7 +161,7 @@ class ConformalMultiOutput(Stored, MultiOutputMixin, RegressorMixin, BaseEstimat
         X: Table,
         confidence_level: float | Levels = 0.9,
         *,
-        side: str | Sequence[str] = "both",
+        side: str | Sequence[str] | Mapping[Any, str] = "both",
         strata: Any = None,
         shift_weight: ArrayLike | None = None,
         assurance: float | None = None,
@@ -172,8 +174,9 @@ class ConformalMultiOutput(Stored, MultiOutputMixin, RegressorMixin, BaseEstimat
             The test rows.
         confidence_level : float or sequence of floats, default=0.9
             The share of rows whose responses all lie in their intervals.
-        side : str or sequence of str, default="both"
+        side : str, sequence or dict, default="both"
             "both", "upper", "lower" or "equal_tails": one for all responses, or one for each.
+            A dict gives them by name.
         strata, shift_weight : array-like of shape (m,), optional
             Each row's label and weight; each is needed if, and only if, `fit` had it.
         assurance : float, optional
@@ -200,6 +203,7 @@ class ConformalMultiOutput(Stored, MultiOutputMixin, RegressorMixin, BaseEstimat
         sides, given = self._sides(side), {"strata": strata, "shift_weight": shift_weight}
         if self._shares_a_pilot:
             assurance = None if assurance is None else check_assurance(assurance)
+            warn_of_other_order(X, **given)
             rows = models[0]._test_rows(X)  # the pilot's conventions serve them all
             each = zip(models, sides, strict=True)
             found = boxes([m._response(rows, own, **given) for m, own in each], levels, assurance)
@@ -245,6 +249,49 @@ class ConformalMultiOutput(Stored, MultiOutputMixin, RegressorMixin, BaseEstimat
             return None
         return max(float(level) - sum(float(own) - bound for bound in bounds), 0.0)
 
+    def score(self, X: Table, y: Any, sample_weight: ArrayLike | None = None) -> float:
+        """Return the mean of the responses' coefficients of determination.
+
+        Parameters
+        ----------
+        X : table of shape (m, p)
+            The test rows.
+        y : array or frame of shape (m, k)
+            Their responses.
+        sample_weight : array-like of shape (m,), optional
+            How much each row counts.
+
+        Returns
+        -------
+        float
+            That of `predict`. To score the intervals, use `interval_scorer`.
+
+        Raises
+        ------
+        ValueError
+            If `y` does not have the responses of `fit`.
+
+        Examples
+        --------
+        >>> X, Y = [[row] for row in range(60)], {"a": [1, 2, 4] * 20, "b": [0, 5] * 30}
+        >>> ConformalMultiOutput().fit(X, Y).score(X, Y) <= 1
+        True
+        """
+        predictions = self.predict(X)
+        truth = self._responses(y, len(predictions))
+        return float(r2_score(truth, predictions, sample_weight=sample_weight))
+
+    def _responses(self, y: Any, n_rows: int) -> Floats:
+        """Of test rows."""
+        (names, columns), expected = split_responses(y), self.output_names_
+        if len(names) != len(expected):
+            raise ValueError(f"y must have the {len(expected)} responses of fit; got {len(names)}.")
+        if names != expected and list(range(len(names))) not in (names, expected):
+            raise ValueError(f"y must have the columns {expected}, in that order; got {names}.")
+        for each, column in zip(self.estimators_, columns, strict=True):
+            each._check_units(column)
+        return np.column_stack(read_columns(names, columns, n_rows, self.estimators_[0]))
+
     def _template(self) -> Any:
         """With one seed for all the responses, so that they get the same pilot."""
         if not (self.model is None or isinstance(self.model, ConformalBase)):
@@ -267,9 +314,13 @@ class ConformalMultiOutput(Stored, MultiOutputMixin, RegressorMixin, BaseEstimat
         return 1 - (1 - level) / len(self.estimators_)
 
     def _sides(self, side: Any) -> list[str]:
-        sides = list(side) if is_sequence(side) else [side] * len(self.estimators_)
-        if len(sides) != len(self.estimators_) or isinstance(side, dict | set):
-            raise refusal("side", f"one side, or a list of {len(self.estimators_)}", side)
+        names = self.output_names_
+        if hasattr(side, "keys") and set(side.keys()) == set(names):
+            sides = [side[name] for name in names]
+        else:
+            sides = list(side) if is_sequence(side) else [side] * len(names)
+            if len(sides) != len(names) or hasattr(side, "keys") or isinstance(side, set):
+                raise refusal("side", f"one side, a list of {len(names)}, or a dict by name", side)
         for each in sides:
             check_side(each)
         return sides

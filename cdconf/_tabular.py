@@ -42,7 +42,13 @@ from cdconf._tables.containers.names import (
     labels_of,
     record_columns,
 )
-from cdconf._tables.containers.rows import as_table, count_rows, take_rows, with_rows
+from cdconf._tables.containers.rows import (
+    as_table,
+    count_rows,
+    take_rows,
+    warn_of_other_order,
+    with_rows,
+)
 from cdconf._tables.encoding.schema import Readings, Schema, shown_names, side_by_side
 from cdconf._tables.parsing.text import hashes_of
 from cdconf._tables.reader import Reader
@@ -200,6 +206,7 @@ class ConformalTabular(ConformalBase):
         324
         """
         with self._fitting(unsupported):
+            warn_of_other_order(X, groups=groups)
             X, y, calibration = self._check_training_set(X, y, strata, shift_weight)
             self._keep(self._make_procedure(X, y, calibration, groups), y)
         return self
@@ -417,6 +424,7 @@ class ConformalTabular(ConformalBase):
         if assurance is None:
             return super()._predict_sets(X, confidence_level, side, strata, shift_weight)
         levels, assurance = check_levels(confidence_level), check_assurance(assurance)
+        warn_of_other_order(X, strata=strata)
         response = self._response(self._test_rows(X), side, strata, shift_weight)
         found = boxes([response], levels, assurance)[:, 0].transpose(2, 0, 1)
         return [PredictionSets(np.ones(len(each), np.intp), each.copy()) for each in found]

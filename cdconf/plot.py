@@ -14,7 +14,7 @@ from cdconf._sets import PredictionSets
 from cdconf._stream.checks import check_intervals
 from cdconf._stream.times import read_times
 from cdconf._tables.containers.floats import as_floats, check_responses
-from cdconf._tables.containers.rows import as_table, count_rows, take_rows
+from cdconf._tables.containers.rows import as_table, count_rows, take_rows, warn_of_other_order
 from cdconf._utils.checks import check_magnitude, refusal
 from cdconf._utils.extras import require_matplotlib
 from cdconf._utils.types import Floats, Indices, Table
@@ -66,6 +66,7 @@ def plot_sets(
     >>> X, y = load_diabetes(return_X_y=True)
     >>> ax = plot_sets(ConformalLasso().fit(X[40:], y[40:]).predict_set(X[:40]), y[:40])
     """
+    warn_of_other_order(sets, y=y)
     sets = sets if isinstance(sets, PredictionSets) else _as_sets(sets)
     observed = check_responses("y", y, len(sets))
     check_magnitude("y", observed)
@@ -313,12 +314,16 @@ def plot_stream(
 
 
 def _as_sets(intervals: ArrayLike) -> PredictionSets:
-    """A row with NaN, or whose ends are crossed, is empty."""
+    """A row of NaN is empty, and so is one whose ends have crossed, as a few quantiles do."""
     allowed = "what predict_set returns for one level, or intervals of shape (m, 2)"
     if isinstance(intervals, list) and any(isinstance(each, PredictionSets) for each in intervals):
         raise refusal("sets", allowed, intervals)
     if (ends := as_floats("sets", intervals)).shape[1:] != (2,) or len(ends) == 0:
         raise ValueError(f"sets must be {allowed}; got shape {ends.shape}.")
+    if len(halves := np.flatnonzero(np.isnan(ends).sum(axis=1) == 1)):
+        raise ValueError(f"Row {halves[0]} of sets has one end NaN. Give an open end as infinity.")
+    if 2 * np.count_nonzero(ends[:, 0] > ends[:, 1]) > len(ends):
+        raise ValueError("sets must have each lower end first.")
     is_filled = ends[:, 0] <= ends[:, 1]
     return PredictionSets(is_filled.astype(np.intp), ends[is_filled])
 

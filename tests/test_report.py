@@ -53,7 +53,7 @@ def test_the_verdict_allows_for_the_peers_and_for_the_test_rows():
         rows, responses = linear(439, seed)
         model = cdconf.ConformalLasso(method="exact", l1_ratio=0, alpha=0.1)
         report = evaluate(model.fit(rows[:39], responses[:39]), rows[39:], responses[39:])
-        low, high = report._facts.allowed
+        low, high, _ = report._facts.allowed
         verdicts.append(low <= report.coverage <= high)
     assert 0.92 < np.mean(verdicts) < 0.985
     assert str(evaluate(LASSO, X[200:], 1.5 * y[200:])).startswith("Coverage is too low.")
@@ -179,13 +179,17 @@ def test_several_responses_are_covered_together():
     assert "all the responses" in " ".join(str(report).split())
     with pytest.raises(ValueError, match="in that order"):
         evaluate(joint, X[200:], Y[200:][["b", "a"]])
+    with pytest.raises(ValueError, match="in that order"):
+        joint.score(X[200:], Y[200:][["b", "a"]])
+    by_name = joint.predict_interval(X[:2], side=pd.Series({"b": "upper", "a": "both"}))
+    np.testing.assert_array_equal(by_name, joint.predict_interval(X[:2], side=["both", "upper"]))
 
 
 def test_unbounded_intervals_are_said_to_be_so():
     with warnings.catch_warnings(action="ignore"):
         report = evaluate(LASSO, X[200:], y[200:], 0.999)
     assert (report.coverage, report.width, report.score) == (1, np.inf, np.inf)
-    assert "300 intervals are unbounded" in " ".join(str(report).split())
+    assert "since most intervals are unbounded" in " ".join(str(report).split())
 
 
 def test_what_cannot_be_checked_is_refused():
@@ -209,3 +213,50 @@ def test_the_scorer_serves_scikit_learn():
     search = GridSearchCV(cdconf.ConformalLasso(), grid, scoring=interval_scorer(), cv=2)
     assert search.fit(X[:200], y[:200]).best_params_ == {"alpha": 0.01}
     assert evaluate(search, X[200:], y[200:]).coverage > 0.8
+
+
+def test_the_verdict_counts_the_rows_that_answered_in_each_stratum():
+    rows, responses = linear(2300)
+    strata = rows[:, 1] > 0
+    model = cdconf.ConformalTabular().fit(rows[:300], responses[:300], strata=strata[:300])
+    report = evaluate(model, rows[300:], responses[300:], 0.99, strata=strata[300:])
+    assert report._facts.allowed.low < 0.99
+    assert report._facts.allowed.n_peers == 300
+
+
+def test_no_good_verdict_rests_on_training_rows_or_on_a_handful():
+    assert "from so few rows" in str(evaluate(LASSO, X[-3:], X[-3:, 0]))
+    with pytest.warns(UserWarning, match="training rows"):
+        assert str(evaluate(LASSO, X[:200], y[:200])).startswith("Coverage cannot be judged")
+
+
+def test_an_argument_in_another_order_is_named():
+    frame, other = pd.DataFrame(X[:60]), pd.Series(np.arange(60) % 2)[::-1]
+    model, own = cdconf.ConformalLasso().fit(frame, y[:60], strata=[0, 1] * 30), other.sort_index()
+    for name, call in [
+        ("strata", lambda: cdconf.ConformalLasso().fit(frame, y[:60], strata=other)),
+        (
+            "groups",
+            lambda: cdconf.ConformalTabular().fit(frame, y[:60], groups=other + other.index),
+        ),
+        ("Y", lambda: cdconf.ConformalMultiOutput().fit(frame, {"a": y[:60], "b": other})),
+        ("strata", lambda: model.predict_interval(frame, strata=other)),
+        ("y", lambda: model.predict_pvalue(frame, other, strata=own)),
+        ("by", lambda: evaluate(model, frame + 1, y[:60], by=other, strata=own)),
+    ]:
+        with pytest.warns(UserWarning, match=f"indexes of X and {name} hold"):
+            call()
+
+
+def test_a_cut_is_named_so_that_it_can_be_applied():
+    k = np.arange(300)
+    hours = pd.date_range("2020-01-01", periods=300, freq="h", tz="Asia/Tokyo")
+    table = pd.DataFrame({"big": 1e9 + k / 7, "hour": hours, "span": pd.to_timedelta(k, "min")})
+    model = cdconf.ConformalTabular().fit(table, y[:300])
+    names = evaluate(model, table, y[200:], by=list(table)).table["slice"]
+    expected = (
+        "big up to 1000000014.3",
+        "hour up to 2020-01-05 04:00:00+09:00",
+        "span up to 1:40:00",
+    )
+    assert set(expected) <= set(names)

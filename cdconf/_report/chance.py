@@ -4,50 +4,59 @@ One fit's coverage follows a Beta law in the number of peers, and the test rows 
 """
 
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.stats import betabinom
 
 from cdconf._base import ConformalBase
 from cdconf._conformal.assurance import assured_rank
-from cdconf._conformal.calibration import Calibration
 from cdconf._conformal.levels import rank_of
 from cdconf._utils.types import Floats
 
 TAIL = 0.025  # of the law, at each end
 
 
+class Allowed(NamedTuple):
+    low: float
+    high: float
+    n_peers: int
+
+
 def allowed_coverage(
-    peers: Calibration, level: Fraction, n_scores: int, n_rows: int, options: dict[str, Any]
-) -> tuple[float, float]:
-    """Strata round their ranks each in their own way, so the ends take the least and the most."""
+    model: ConformalBase,
+    is_refitted: bool,
+    level: Fraction,
+    n_scores: int,
+    n_rows: int,
+    options: dict[str, Any],
+) -> Allowed:
+    """Each stratum has a law of its own, and counts by its share of the test rows."""
+    peers, own_level = model._procedure.calibration, 1 - (1 - level) / n_scores
     standing = peers.standing_of(n_rows, options.get("strata"), options.get("shift_weight"))
-    shares: list[float] = []
-    for n in np.unique(peers.counts(standing)).tolist():
-        rank = rank_of(1 - (1 - level) / n_scores, n)
+    counts = peers.counts(standing)
+    if is_refitted and (reserve := model._reserve) is not None:
+        is_taken = reserve.takes(peers, standing, own_level)
+        counts = np.where(is_taken, reserve.procedure.calibration.counts(standing), counts)
+    strata = 0 * counts if standing.strata is None else standing.strata
+    _, firsts, sizes = np.unique(strata, True, return_counts=True)
+    missed = spread = 0.0
+    for n, weight in zip(counts[firsts].tolist(), sizes / n_rows, strict=True):
+        rank = rank_of(own_level, n)
         if (assurance := options.get("assurance")) is not None:
             rank = assured_rank(n, level, assurance, n_scores)
-        shares.append(1 - n_scores * (n + 1 - rank) / (n + 1))
-    size = 1 + (peers.n_training if peers.weights is None else _effective_size(peers.weights))
-    return _quantile(TAIL, n_rows, min(shares), size), _quantile(
-        1 - TAIL, n_rows, max(shares), size
-    )
+        missed += weight * n_scores * (n + 1 - rank) / (n + 1)
+        spread += weight**2 / (n + 1) * (rank <= n)
+    if peers.weights is not None:
+        spread *= peers.n_training / _effective_size(peers.weights)
+    ends = [_quantile(tail, n_rows, 1 - missed, spread) for tail in (TAIL, 1 - TAIL)]
+    return Allowed(ends[0], ends[1], int(counts[firsts].sum()))
 
 
-def peers_of(model: ConformalBase, level: Fraction) -> Calibration:
-    """The rows that are ranked among at this level."""
-    peers, reserve = model._procedure.calibration, model._reserve
-    if reserve is None:
-        return peers
-    is_served = rank_of(level, peers.n_training) <= peers.n_training - reserve.left_above
-    return peers if is_served else reserve.procedure.calibration
-
-
-def _quantile(tail: float, n_rows: int, share: float, size: float) -> float:
+def _quantile(tail: float, n_rows: int, share: float, spread: float) -> float:
     if share >= 1:
         return 1.0
-    chances = betabinom.pmf(np.arange(n_rows + 1), n_rows, share * size, (1 - share) * size)
+    chances = betabinom.pmf(np.arange(n_rows + 1), n_rows, share / spread, (1 - share) / spread)
     return float(min(int(np.cumsum(chances).searchsorted(tail)), n_rows) / n_rows)
 
 

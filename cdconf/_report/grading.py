@@ -10,11 +10,12 @@ from cdconf._utils.types import Floats
 
 
 class Grades(NamedTuple):
-    """By row, and the last two then by response."""
+    """By row, and all but the first then by response."""
 
     covered: NDArray[np.bool_]  # in every response
     widths: Floats
     scores: Floats
+    each_covered: NDArray[np.bool_]
 
     @classmethod
     def of(cls, boxes: Floats, y: Floats, miss_rate: float, sides: Sequence[str]) -> "Grades":
@@ -35,7 +36,7 @@ class Grades(NamedTuple):
             np.where(is_empty, 0, highs - lows),
             np.where(is_empty, np.inf, below + above),
         )
-        return cls(np.asarray(covered.all(axis=1)), widths, scores)
+        return cls(np.asarray(covered.all(axis=1)), widths, scores, covered)
 
 
 def plain(by_response: Floats, is_joint: bool) -> Any:

@@ -29,7 +29,9 @@ def draw(facts: Facts, slices: list[Slice], ax: "Axes | None", is_shown: bool = 
     lows = np.nan_to_num(beta.ppf(0.025, covered, rows - covered + 1), nan=0)
     highs = np.nan_to_num(beta.ppf(0.975, covered + 1, rows - covered), nan=1)
     is_short, is_other = np.array([each.is_short for each in slices]), sections == "baseline"
-    ax.axvspan(*facts.allowed, color="0.92", label="what chance allows for all rows")
+    ax.axvspan(
+        facts.allowed.low, facts.allowed.high, color="0.92", label="what chance allows for all rows"
+    )
     ax.axvline(facts.level, color="black", linewidth=0.8, label="the aim")
     for own, color, marker, label in [
         (~is_short & ~is_other, "C0", "o", "coverage and its margin of error"),

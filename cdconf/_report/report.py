@@ -4,6 +4,7 @@ import base64
 import html
 import io
 import textwrap
+from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
@@ -83,6 +84,9 @@ class Report:
         return draw(self._facts, shown_slices(self._slices), ax)
 
     def __repr__(self) -> str:
+        return self._text(str)
+
+    def _text(self, reworded: Callable[[str], str]) -> str:
         header, parts = sections(self._facts, self._slices)
         rows = [header, *(row for _, own in parts for row in own)]
         sizes = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -91,7 +95,9 @@ class Report:
             numbers = (cell.rjust(size) for cell, size in zip(row[1:-1], sizes[1:], strict=False))
             return "  ".join(["", row[0].ljust(sizes[0]), *numbers, row[-1]]).rstrip()
 
-        verdict, *notes = (textwrap.fill(p, LINE) for p in paragraphs(self._facts, self._slices))
+        verdict, *notes = (
+            textwrap.fill(reworded(p), LINE) for p in paragraphs(self._facts, self._slices)
+        )
         table = [line(header)]
         for title, own in parts:
             table += [*[title] * bool(title), *map(line, own)]
@@ -121,10 +127,12 @@ class Report:
         if find_spec("matplotlib") is None:
             return ""
         file = io.BytesIO()
-        figure: Any = draw(self._facts, shown_slices(self._slices), None, is_shown=False).figure
-        figure.savefig(file, format="png", dpi=100)
+        self._figure().savefig(file, format="png", dpi=100)
         source = f"data:image/png;base64,{base64.b64encode(file.getvalue()).decode()}"
         return f'<img alt="Coverage by slice" style="max-width:100%" src="{source}">'
+
+    def _figure(self) -> Any:
+        return draw(self._facts, shown_slices(self._slices), None, is_shown=False).figure
 
     def _columns(self, slices: list[Slice]) -> dict[str, Any]:
         rows, covered = np.array([(each.rows, each.covered) for each in slices]).T

@@ -23,8 +23,8 @@ from cdconf._utils.warn import collected, warn
 CHANCE = 1e-4
 
 
-def warn_of_training_rows(model: ConformalBase, X: Table, y: Floats) -> None:
-    """A model with a pilot knows only its peers, unless it keeps all rows for its high levels."""
+def warn_of_training_rows(model: ConformalBase, X: Table, y: Floats) -> int:
+    """Return how many it found. With a pilot and no reserve, a model knows only its peers."""
     with collected():  # predicting has given them
         rows = model._test_rows(X) if model._reserve is None else model._readings(X)
     procedure = model._procedure if model._reserve is None else model._reserve.procedure
@@ -39,11 +39,14 @@ def warn_of_training_rows(model: ConformalBase, X: Table, y: Floats) -> None:
     )
     between, pairs = int(before @ now), int((before + now) @ (before + now - 1)) // 2
     share = 2 * len(known) * len(new) / (len(codes) * (len(codes) - 1))
-    if between and binom.sf(between - 1, pairs, share) < CHANCE:
-        warn(
-            f"At least {int(now[before > 0].sum()):,} of these {len(new):,} rows are training rows "
-            "of the model, which make its coverage look too good. Use rows that it has not seen."
-        )
+    if not (between and binom.sf(between - 1, pairs, share) < CHANCE):
+        return 0
+    count = int(now[before > 0].sum())
+    warn(
+        f"At least {count:,} of these {len(new):,} rows are training rows of the model, "
+        "which make its coverage look too good. Use rows that it has not seen."
+    )
+    return count
 
 
 def _hashes(refitter: Refitter, rows: Table) -> tuple[Hashes, Hashes]:

@@ -1,6 +1,7 @@
 """Cuts the rows into slices, and finds those that are covered less than the rest."""
 
 from collections.abc import Callable, Iterator, Sequence
+from datetime import UTC
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -57,8 +58,7 @@ def find_slices(X: Table, by: Any, boxes: Floats, grades: Grades) -> list[Slice]
     places = _columns_asked(by, names, X.shape[0])
     asked = [("width", _by_width(boxes, grades))] * (X.shape[0] >= 5 * FEWEST_ROWS)
     if places is None:
-        labels, codes = check_labels(by, X.shape[0], {}, name="by")
-        asked.append(("by", Partition(codes, lambda code: as_text(labels[code]))))
+        asked += [("by", each) for each in _of_labels(by, X.shape[0])]
     slices, chances, unasked = [], [], []
     asked += [("by", each) for each in _of_columns(X, names, places or [])]
     for section, partition in asked:
@@ -103,13 +103,28 @@ def _by_width(boxes: Floats, grades: Grades) -> Partition:
     """One-sided intervals go by their bound, and boxes by the mean of their sides' ranks."""
     is_open = np.isinf(grades.widths).all(axis=0)
     bounds = np.where(np.isinf(boxes[..., 1]), boxes[..., 0], boxes[..., 1])
-    sizes = np.where(is_open, np.nan_to_num(bounds), grades.widths).astype(np.float32)
+    sizes = np.where(is_open, np.nan_to_num(bounds), grades.widths)
+    mantissas, exponents = np.frexp(sizes)  # so that rounding error cuts no equal widths apart
+    sizes = np.ldexp(mantissas.round(7), exponents - 1)
     ranks = sum(np.sort(each).searchsorted(each) for each in sizes.T)
     cuts = np.quantile(ranks, np.arange(1, 5) / 5, method="lower")
     names = [f"width: {each}" for each in FIFTHS]
     if is_open.all():
         names = [f"bound: {each}" for each in ("lowest fifth", *FIFTHS[1:-1], "highest fifth")]
     return Partition(np.asarray(cuts.searchsorted(ranks)), names.__getitem__)
+
+
+def _of_labels(by: Any, n_rows: int) -> Iterator[Partition]:
+    """Measurements are cut as a column is."""
+    name = getattr(by, "name", None)
+    if str(getattr(by, "dtype", "")).lower().startswith("float") and np.shape(by) == (n_rows,):
+        values = np.asarray(by, float)
+        if len(np.unique(values)) > FEW_VALUES:
+            yield from _of_column(as_text(name or "by"), Contents(values), is_asked=True)
+            return
+    labels, codes = check_labels(by, n_rows, {}, name="by")
+    prefix = f"{as_text(name)} = " if name else ""
+    yield Partition(codes, lambda code: prefix + as_text(labels[code]))
 
 
 def _columns_asked(by: Any, names: list[Any], n_rows: int) -> list[int] | None:
@@ -152,8 +167,11 @@ def _of_column(name: str, contents: Contents, is_asked: bool) -> Iterator[Partit
     conventions = Conventions.learn(Schema([field], RULES), [readings])
     values, tags = conventions.values_and_tags(0, readings.table)
 
-    def cell(row: Any) -> str:
-        return as_text(contents.cells[row])
+    def cell(row: Any, digits: int = 15) -> str:
+        found = contents.cells[row]
+        if contents.zone is not None:  # the cells came in UTC
+            found = found.astype("M8[us]").item().replace(tzinfo=UTC).astimezone(contents.zone)
+        return as_text(found, digits)
 
     if values is None:
         assert tags is not None
@@ -166,7 +184,9 @@ def _of_column(name: str, contents: Contents, is_asked: bool) -> Iterator[Partit
         are_labels = n_values <= FEW_VALUES or (is_asked and are_codes and not (ordered % 1).any())
         if n_values > 3 and not (is_asked and are_labels):
             cuts = ordered[[len(ordered) // 3, 2 * len(ordered) // 3]]
-            low, high = (cell(np.argmax(keys == each)) for each in cuts)
+            ratio = np.abs(cuts).max() / (np.ptp(cuts) or np.inf)
+            digits = 4 + int(np.log10(max(ratio, 1)))
+            low, high = (cell(np.argmax(keys == each), digits) for each in cuts)
             texts = f"up to {low}", f"above {low}, up to {high}", f"above {high}", "is missing"
             codes = np.where(np.isnan(keys), 3, cuts.searchsorted(keys))
             yield Partition(codes, lambda code: f"{name} {texts[code]}")
@@ -180,11 +200,14 @@ def _of_column(name: str, contents: Contents, is_asked: bool) -> Iterator[Partit
     )
 
 
-def as_text(cell: Any) -> str:
+def as_text(cell: Any, digits: int = 15) -> str:
     """On one line, and without a character that a terminal would obey."""
     if isinstance(cell, np.datetime64):
         cell = np.datetime_as_string(cell, "auto")
+    elif isinstance(cell, np.timedelta64):
+        cell = cell.astype("m8[us]").item()
     elif isinstance(cell, float | np.floating) and not is_missing(cell):
-        value = float(cell)
-        cell = f"{value:.0f}" if abs(value) < 1e15 and value.is_integer() else f"{value:.6g}"
+        value = float(str(cell))  # the shortest that a float32 can stand for
+        is_whole = abs(value) < 1e15 and (value.is_integer() or abs(value) >= 10.0**digits)
+        cell = f"{value:.0f}" if is_whole else f"{value:.{digits}g}"
     return "".join(each if each.isprintable() else repr(each)[1:-1] for each in str(cell))

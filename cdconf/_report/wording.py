@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cdconf._report.chance import Allowed
 from cdconf._report.slices import Slice
 from cdconf._utils.types import Floats
 
 MOST_LABELS = 20  # of `by` that are shown; the table has them all
 MOST_NAMED = 3
+FEWEST_ROWS = 30  # for a good verdict
 LONGEST_NAME = 44  # characters
 IGNORING_X = "ignoring X"
 TITLES = {
@@ -23,8 +25,10 @@ TITLES = {
 
 class Facts(NamedTuple):
     level: float
-    allowed: tuple[float, float]  # the coverage that chance allows
-    n_peers: int
+    allowed: Allowed  # the coverage that chance allows
+    has_strata: bool
+    n_reused: int  # training rows among the test rows
+    each_coverage: list[float]  # by response
     responses: list[str]  # empty for a model of one
     is_bonferroni: bool
     n_unbounded: int  # rows that lack an end that was asked for
@@ -69,7 +73,7 @@ def sections(
     for each in shown_slices(slices):
         sizes = [*each.widths[: int(has_widths)], *each.scores[: int(not facts.is_joint)]]
         cells = [f"{each.rows:,}", percent(each.covered / each.rows), *map(number, sizes)]
-        row = [short_name(each.name), *cells, "too low" * each.is_short]
+        row = [short_name(each.name), *cells, "below the rest" * each.is_short]
         found.setdefault(each.section, []).append(row)
     titles, n_asked = dict(TITLES), sum(each.section == "by" for each in slices)
     if n_asked > MOST_LABELS:
@@ -79,28 +83,35 @@ def sections(
 
 def paragraphs(facts: Facts, slices: list[Slice]) -> list[str]:
     """The verdict comes first."""
-    return [_verdict(facts, slices[0]), _of_slices(slices), _of_widths(facts, slices)]
+    return [_verdict(facts, slices[0]), _of_slices(facts, slices), _of_widths(facts, slices)]
 
 
 def _verdict(facts: Facts, whole: Slice) -> str:
-    (low, high), coverage = facts.allowed, whole.covered / whole.rows
+    (low, high, n_peers), coverage = facts.allowed, whole.covered / whole.rows
     held = "all the responses of" if facts.is_joint else "the response in"
     figures = (
-        f"The intervals held {held} {percent(coverage)} of {whole.rows:,} rows, and aim for "
-        f"{100 * facts.level:g}%. Their widths were set by {facts.n_peers:,} training rows. With "
-        f"these counts, 19 checks in 20 come out between {percent(low)} and {percent(high)}."
+        f"The intervals held {held} {percent(coverage)} of {_rows(whole.rows)}, and aim for "
+        f"{100 * facts.level:g}%. Their widths were set by {n_peers:,} training rows. With these "
+        f"counts, 19 checks in 20 come out between {percent(low)} and {percent(high)}."
     )
     if facts.n_unbounded:
         figures += (
-            f" {facts.n_unbounded:,} intervals are unbounded, and so say nothing. Lower the level, "
-            "or add training rows."
+            f" An unbounded interval says nothing, and that goes for {_rows(facts.n_unbounded)}. "
+            "Lower the level, or add training rows."
         )
-    if coverage < low:
+    if coverage < min(low, facts.level):
         return (
             f"Coverage is too low. {figures} These rows may be unlike the training rows. For rows "
-            "that come later, use ConformalStream, and for several rows of one subject, "
-            "fit with groups."
+            "that come later, use ConformalStream, and for several rows of one subject, fit with "
+            "groups."
         )
+    if facts.n_reused:
+        cause = f"at least {facts.n_reused:,} of these rows are training rows"
+        return f"Coverage cannot be judged, since {cause}. {figures}"
+    if 2 * facts.n_unbounded > whole.rows:
+        return f"Coverage cannot be judged, since most intervals are unbounded. {figures}"
+    if whole.rows < FEWEST_ROWS:
+        return f"Coverage cannot be judged from so few rows. {figures}"
     if coverage > high:
         cause = (
             "Bonferroni's rule does that" if facts.is_bonferroni else "Tied responses can do that"
@@ -109,26 +120,32 @@ def _verdict(facts: Facts, whole: Slice) -> str:
     return f"Coverage is as promised, within what chance allows. {figures}"
 
 
-def _of_slices(slices: list[Slice]) -> str:
+def _rows(count: int) -> str:
+    return f"{count:,} row{'s' * (count != 1)}"
+
+
+def _of_slices(facts: Facts, slices: list[Slice]) -> str:
     short = sorted((s for s in slices if s.is_short), key=lambda each: each.covered / each.rows)
     if not short:
         return "No slice is covered less than the rest by more than chance."
     named = [f"{short_name(s.name)} ({percent(s.covered / s.rows)})" for s in short[:MOST_NAMED]]
     more = f"; and {len(short) - MOST_NAMED:,} more" * (len(short) > MOST_NAMED)
+    within = "each stratum as a whole" if facts.has_strata else "all rows together"
     return (
         f"Some rows are covered less than the rest, by more than chance: {'; '.join(named)}{more}. "
-        "The promise is for all rows together. To have it within each kind of row, give each row's "
-        "kind as strata, to fit and when predicting."
+        f"The promise is for {within}. To have it within each kind of row, give each row's kind as "
+        "strata, to fit and when predicting."
     )
 
 
 def _of_widths(facts: Facts, slices: list[Slice]) -> str:
     own, blind = slices[0], next(s for s in reversed(slices) if s.section == "baseline")
     if facts.is_joint:
-        figures = zip(facts.responses, own.widths, blind.widths, strict=True)
-        texts = [f"{short_name(name)} {number(a)} ({number(b)})" for name, a, b in figures]
-        return (
-            f"The mean widths are these, with those that ignore X in brackets: {', '.join(texts)}."
+        figures = zip(facts.responses, facts.each_coverage, own.widths, blind.widths, strict=True)
+        return " ".join(
+            f"{short_name(name)!r} alone is covered in {percent(share)}, at a mean width of "
+            f"{number(width)}, against {number(other)} when X is ignored."
+            for name, share, width, other in figures
         )
     return (
         "The score adds a penalty for each miss to the interval's size, so lower is better. "

@@ -158,7 +158,7 @@ class ConformalStream(Stored, RegressorMixin, BaseEstimator):  # type: ignore[mi
         has_estimator = template.get_params().get("estimator") is not None
         original, X = X, as_table(X if has_estimator else by_name(X))  # which may take dicts whole
         responses = checks.check_known_responses(y, count_rows(X))
-        warn_of_other_order(original, y)
+        warn_of_other_order(original, y=y)
         reader = StreamReader.of(X, self.time, self.series)
         stamps, X = reader.read(X), reader.for_model(X)
         setup = Setup(
@@ -304,7 +304,7 @@ class ConformalStream(Stored, RegressorMixin, BaseEstimator):  # type: ignore[mi
                 return self
             original, X = X, now.table(X)
             responses = checks.check_known_responses(y, count_rows(X))
-            warn_of_other_order(original, y)
+            warn_of_other_order(original, y=y)
             if date_dtypes(np.asarray(y)):  # numbers are in the units of the answers
                 check_units("y", np.asarray(y), setup.dates_in_y)
             given = None

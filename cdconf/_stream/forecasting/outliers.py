@@ -12,6 +12,7 @@ MOST_ACCIDENTS = 2  # in a series' memory. What happens more often is a habit.
 FACTOR, FEW = 2.5, 20  # a bound is FACTOR (1 + FEW / n) times the largest of n usual values
 ABSURD = 300  # upper quartiles, beyond which even a habit is wild, as a code for missing is
 LONG_FLAT = 8  # periods
+LEAST_SHIFT = 0.5  # of a bound. From here to the bound, more and more of a lasting step is a shift.
 
 
 class Cleaned(NamedTuple):
@@ -49,7 +50,7 @@ def cleaned(series: Groups, y: Floats, periods: Indices, seasons: list[int]) -> 
     So the latest response counts as one until the next confirms it.
     """
     changes, limits = _changes_and_limits(series, y, periods)
-    if not (changes > limits).any():
+    if not (changes > LEAST_SHIFT * limits).any():
         return Cleaned(np.zeros(len(y), bool), np.zeros(len(y)))
     around = np.array([series.shifted(y, steps) for steps in range(-2, 3)])
     for end, absent in (series.firsts, slice(2)), (series.lasts, slice(3, 5)):
@@ -68,19 +69,22 @@ def cleaned(series: Groups, y: Floats, periods: Indices, seasons: list[int]) -> 
     # A lone large step between the other responses is a shift. One that is undone at once is not.
     held = _held(series, np.where(is_spike, np.nan, y))
     steps = filled(held - series.before(held))
-    is_peak = (np.abs(excess) > limits) & ~is_spike
-    is_shift = (np.abs(steps) > limits) & ~is_peak & ~series.shifted(is_peak, -1)
+    shifts = np.flatnonzero(np.abs(steps) > LEAST_SHIFT * limits)
+    peaks = np.where(is_spike, 0, np.abs(excess))
+    is_lasting = np.maximum(peaks, series.shifted(peaks, -1)) <= np.minimum(
+        np.abs(steps) / 2, limits
+    )
     offsets = np.zeros(len(y))
-    shifts = np.flatnonzero(is_shift)
-    for shift, first in zip(shifts, series.firsts[series.codes[shifts]], strict=True):
-        offsets[first:shift] += steps[shift]
+    for shift in shifts[is_lasting[shifts]].tolist():
+        step, limit = steps[shift], limits[shift]
+        share = 1 if abs(step) >= limit else (abs(step) / limit - LEAST_SHIFT) / (1 - LEAST_SHIFT)
+        offsets[series.firsts[series.codes[shift]] : shift] += share * step
     return Cleaned(is_spike, offsets)
 
 
 def _changes_and_limits(series: Groups, y: Floats, periods: Indices) -> tuple[Floats, Floats]:
     """By cell: the size of its change, and the size beyond which that is wild."""
-    times = np.where(np.isnan(y), np.nan, periods)
-    roots = np.sqrt(periods - series.before(_held(series, times)))  # of the gaps
+    roots = np.sqrt(periods - series.before(periods.astype(np.float64)))  # of the gaps
     changes = np.abs(y - series.before(_held(series, y)))
     changes[is_before_the_start(series, y)] = np.nan
     limits = bounds(series, changes / roots, per_accident=2)

@@ -30,6 +30,9 @@ class NamedCells:
     def shape(self) -> tuple[int, ...]:
         return self.cells.shape
 
+    def __getitem__(self, rows: Any) -> "NamedCells":
+        return NamedCells(self.columns, self.cells[rows])
+
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
         return np.array(self.cells, dtype=dtype, copy=copy)
 

@@ -142,12 +142,21 @@ def stack(tables: Sequence[Table]) -> Table:
     return np.concatenate(tables)
 
 
-def warn_of_other_order(X: Table, y: Any) -> None:
-    if library_of(X) == library_of(y) == "pandas":
-        own, other = X.index, y.index
-        if not own.equals(other) and own.isin(other).all() and other.isin(own).all():
+def warn_of_other_order(X: Table, **others: Any) -> None:
+    """Of each argument that has a value for each row, by its name. A dict may hold several."""
+    if library_of(X) != "pandas":
+        return
+    for name, value in others.items():
+        parts = value.values() if isinstance(value, dict) else [value]
+        if any(
+            library_of(each) == "pandas" and _is_reordered(X.index, each.index) for each in parts
+        ):
             warn(
-                "The indexes of X and y hold the same labels in different orders, and rows are "
-                "matched by position. To match them by label, pass y.loc[X.index]. If the "
-                "positions are right, pass y.to_numpy()."
+                f"The indexes of X and {name} hold the same labels in different orders, and rows "
+                f"are matched by position. To match them by label, pass {name}.loc[X.index]. If "
+                f"the positions are right, pass {name}.to_numpy()."
             )
+
+
+def _is_reordered(own: Any, other: Any) -> bool:
+    return bool(not own.equals(other) and own.isin(other).all() and other.isin(own).all())

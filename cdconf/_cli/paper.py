@@ -1,12 +1,11 @@
-"""The `cdconf` command. It exits with 0, with 1 on a mismatch, or with 2 if it could not run."""
+"""The commands `parity` and `reproduce`."""
 
 import argparse
 import os
-import sys
-from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
-from cdconf import __version__, parity
+from cdconf import parity
 from cdconf._paper.experiment import SAMPLE_SIZES
 from cdconf._paper.reproduce import run_trials, write_summaries
 from cdconf._utils.checks import check_integer
@@ -16,22 +15,7 @@ from cdconf.parity._compare import MODES
 from cdconf.parity._record import write_record
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    arguments = _parser().parse_args(argv)
-    try:
-        return int(arguments.run(arguments))
-    except (parity.SetupError, ImportError, OSError, ValueError) as error:
-        print(f"cdconf: {error}", file=sys.stderr)
-        return 2
-    except KeyboardInterrupt:
-        return 130
-
-
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="cdconf", allow_abbrev=False)
-    parser.add_argument("--version", action="version", version=f"cdconf {__version__}")
-    commands = parser.add_subparsers(required=True, metavar="COMMAND")
-
+def add_commands(commands: Any) -> None:
     purpose = "compare cdconf with the authors' R script on the paper's trials"
     command = commands.add_parser("parity", help=purpose, description=purpose, allow_abbrev=False)
     command.set_defaults(run=_parity)
@@ -56,7 +40,6 @@ def _parser() -> argparse.ArgumentParser:
         metavar="FOLDER",
         help="(default: %(default)s)",
     )
-    return parser
 
 
 def _parity(arguments: argparse.Namespace) -> int:

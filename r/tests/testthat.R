@@ -1,0 +1,4 @@
+library(testthat)
+library(cdconf)
+
+test_check("cdconf")
