@@ -27,7 +27,7 @@ def warn_of_unread(model: Any, X: Any) -> None:
         is_unread = np.isnan(values) & ~np.isnan(tags) & ~np.isin(tags, convention.tags)
         if len(rows := np.flatnonzero(is_unread[column.codes])):
             warn(
-                f"Column {name!r} holds {conventions.kind_of(place)}s, so a cell that cannot be read "
-                f"as one counts as a gap, as in row {rows[0]}: {shown(cells[rows[0]])}. Correct "
+                f"Column {name!r} holds {conventions.kind_of(place)}s, so a cell that cannot be "
+                f"read as one counts as a gap, as in row {rows[0]}: {shown(cells[rows[0]])}. Correct "
                 "such cells, or leave them empty."
             )

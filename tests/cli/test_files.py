@@ -47,6 +47,10 @@ FORMS = {
     "gzip": lambda table, name: Path(name).write_bytes(gzip.compress(table.to_csv().encode())),
     "Parquet": lambda table, name: table.to_parquet(name),
     "xlsx": as_workbook,
+    "xlsx with commas": lambda table, name: as_workbook(
+        table.map(lambda cell: str(cell).replace(".", ",") if isinstance(cell, float) else cell),
+        name,
+    ),
 }
 
 

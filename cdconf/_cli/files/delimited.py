@@ -16,9 +16,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import IO, Any
 
-from cdconf._cli.files.decimals import comma_columns, with_points
 from cdconf._cli.files.layout import Record, Sheet, find_header
-from cdconf._cli.files.source import Block
 from cdconf._cli.messages import say
 
 SEPARATORS = ",", ";", "\t", "|", " "
@@ -44,7 +42,6 @@ class Delimited(Sheet):
             fits.append(self._fit(wanted))
         self._separator = SEPARATORS[fits.index(max(fits))]
         self.find_table(wanted)
-        self._commas: set[int] | None = None
 
     def records(self, is_strict: bool = True) -> Iterator[Record]:
         line = 1
@@ -70,12 +67,6 @@ class Delimited(Sheet):
                     f"{self.name} is not all in one encoding, from about line {line:,} on. Save it "
                     "as UTF-8."
                 ) from None
-
-    def cells(self, block: Block, place: int) -> list[str]:
-        if self._commas is None:
-            self._commas = comma_columns(block.columns)
-        cells: list[str] = block.columns[place]
-        return with_points(cells) if place in self._commas else cells
 
     @contextmanager
     def _opened(self) -> Iterator[IO[bytes]]:
@@ -123,7 +114,7 @@ class Delimited(Sheet):
         even, odd = start[:4000:2].count(0), start[1:4000:2].count(0)
         if max(even, odd) > max(10 * min(even, odd), len(start[:4000]) / 5):
             return "utf-16-be" if even > odd else "utf-16-le"
-        if even + odd:
+        if b"\0" in start[:4000].partition(b"\n")[0] or even + odd > len(start[:4000]) / 20:
             raise ValueError(f"{self.name} is no table. Give a CSV, Parquet or xlsx file.")
         return None
 

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterator, Sequence
 from itertools import islice
 from typing import Any
 
+from cdconf._cli.files.decimals import comma_columns, with_points
 from cdconf._cli.files.source import Block, Source, folded
 from cdconf._cli.messages import say
 
@@ -40,6 +41,7 @@ class Sheet(Source):
     """A subclass gives the records, and then calls `find_table`."""
 
     are_padded = False  # whether a record may lack its last, empty cells
+    _commas: set[int] | None = None
 
     @abstractmethod
     def records(self) -> Iterator[Record]: ...
@@ -68,6 +70,13 @@ class Sheet(Source):
         while part := list(islice(rows, self.rows_a_block)):
             lines, cells = zip(*part, strict=True)
             yield Block(list(map(list, zip(*cells, strict=True))), lines)
+
+    def cells(self, block: Block, place: int) -> list[Any]:
+        """The first block decides which columns have decimal commas."""
+        if self._commas is None:
+            self._commas = comma_columns(block.columns)
+        cells: list[Any] = block.columns[place]
+        return with_points(cells) if place in self._commas else cells
 
     def _rows(self) -> Iterator[Record]:
         """Each is held back until the next has come, since the last may be a total."""

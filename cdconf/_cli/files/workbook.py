@@ -49,7 +49,7 @@ class Workbook(Sheet):
 
     def cells(self, block: Block, place: int) -> list[str]:
         """As text, since one cell's class says nothing of a column."""
-        return list(map(as_text, block.columns[place]))
+        return list(map(as_text, super().cells(block, place)))
 
     def close(self) -> None:
         self._file.close()
