@@ -82,7 +82,13 @@ def _add_fitting(parser: argparse.ArgumentParser, needs_target: bool) -> None:
     add("--drop", action="append", metavar="COLUMN", help="not to learn from; may be repeated")
     add("--groups", metavar="COLUMN", help="the subject of each row, if a subject has several")
     add("--seed", type=_whole(0), help="for the random choices (default: 0)")
-    add("--jobs", type=_whole(-1), help="threads, or -1 for all cores (default: 1)")
+    add("--jobs", type=_jobs, help="threads, or -1 for all cores (default: 1)")
+    purpose = "the decimal mark of numbers such as 1.200, if nothing in their file shows it"
+    parser.add_argument("--decimal", choices=["point", "comma"], help=purpose)
+
+
+def _jobs(text: str) -> int:
+    return -1 if text == "-1" else _whole(1)(text)
 
 
 def _share(text: str) -> float:
@@ -96,7 +102,7 @@ def _share(text: str) -> float:
 
 def _whole(least: int) -> Callable[[str], int]:
     def checked(text: str) -> int:
-        if not (text.removeprefix("-").isdecimal() and least <= int(text) < 2**32):
+        if not (text.isdecimal() and least <= int(text) < 2**32):
             raise argparse.ArgumentTypeError(
                 f"it must be a whole number from {least} up; got {text}"
             )

@@ -11,6 +11,12 @@ import numpy as np
 from tqdm.auto import tqdm
 
 from cdconf import ConformalMultiOutput, ConformalStream, ConformalTabular
+from cdconf._cli.checks import (
+    warn_of_new_gaps,
+    warn_of_odd_forecasts,
+    warn_of_subtotals,
+    warn_of_unread,
+)
 from cdconf._cli.files import model_file
 from cdconf._cli.files.atomic import replacing
 from cdconf._cli.files.delimited import Delimited
@@ -21,7 +27,6 @@ from cdconf._cli.files.writing import with_numbers, writer_for
 from cdconf._cli.folds import cross_validated
 from cdconf._cli.messages import Relay, in_flags, say
 from cdconf._cli.tables import Rows, cells_by_column, load_rows
-from cdconf._cli.unread import warn_of_unread
 from cdconf._report.evaluation import report_of
 from cdconf._report.trial import Trial
 from cdconf._utils.extras import require_matplotlib
@@ -29,10 +34,16 @@ from cdconf._utils.types import Floats
 
 FITTING = "drop", "groups", "seed", "time", "series", "horizon"
 ANSWERS = "prediction", "lower", "upper"
+TABLES = ".csv", ".tsv", ".txt", ".gz", ".parquet", ".pq", ".xls", ".xlsx"
 PICTURES = ".png", ".svg", ".pdf"
 
 
 def fit(options: Namespace) -> int:
+    if Path(options.output).suffix.lower() in TABLES or options.output == "-":
+        raise ValueError(
+            f"A model is no table, so it is not saved as {options.output}. "
+            "Name it like price.cdconf."
+        )
     with replacing(options.output, [options.train]) as file:
         rows = load_rows(options.train, options, options.target)
         model = _fitted(rows, options)
@@ -57,7 +68,7 @@ def predict(options: Namespace) -> int:
         else:
             rows = load_rows(options.train, options, options.target)
             names, targets = rows.names, rows.targets
-        source = stack.enter_context(opened(options.new, names, is_loaded=False))
+        source = stack.enter_context(opened(options.new, names, options.decimal, is_loaded=False))
         remedy = "The model learns from it, so add it, or leave it out with --drop when fitting."
         places = {name: source.place_of(name, remedy) for name in names}
         added = _added_names(source, targets)
@@ -69,7 +80,11 @@ def predict(options: Namespace) -> int:
         write = stack.enter_context(writer(file, source.header + added))
         has_numbers = most_rows < np.inf and isinstance(source, Delimited)
         for block, answers in _answered(source, places, _predictor(model, options)):
-            write(list(map(with_numbers, block.columns)) if has_numbers else block.columns, answers)
+            columns = block.columns
+            if has_numbers:
+                as_read = {place: source.cells(block, place) for place in places.values()}
+                columns = [with_numbers(each, as_read.get(i)) for i, each in enumerate(columns)]
+            write(columns, answers)
     return 0
 
 
@@ -101,6 +116,7 @@ def evaluate(options: Namespace) -> int:
             trial = cross_validated(_unfitted(rows, options), rows, options.level, given)
         with rows.relay(rows.lines):
             warn_of_unread(trial.model, rows.X)
+            warn_of_subtotals(rows.X)
             report = report_of(trial, rows.shown, options.level, rows.by, None, given)
         if options.plot:
             report._figure().savefig(file, format=ending[1:], dpi=150)
@@ -165,6 +181,7 @@ def _fitted(rows: Rows, options: Namespace) -> Any:
         groups = {} if rows.groups is None else {"groups": rows.groups}
         model = _unfitted(rows, options).fit(rows.X, rows.y, **groups)
         warn_of_unread(model, rows.X)
+        warn_of_subtotals(rows.X)
     return model
 
 
@@ -194,6 +211,9 @@ def _predictor(model: Any, options: Namespace) -> Callable[[Any], Floats]:
     def answers(X: Any) -> Floats:
         ends = model.predict_interval(X, options.level, **given)
         warn_of_unread(model, X)
+        warn_of_new_gaps(model, X)
+        if isinstance(model, ConformalStream):
+            warn_of_odd_forecasts(model, X)
         found = np.concatenate([model.predict(X)[..., None], ends], axis=-1)
         return np.asarray(found.reshape(len(found), -1))
 

@@ -23,10 +23,17 @@ IN_FLAGS = {
     r"Fit it with pilot=0\.5.*": "That takes at least 90 training rows.",
     r", or pass (pilot=0\.5|limits=None)[^.]*\.": ".",
     r": a smaller pilot leaves more": ", so add training rows",
+    r"(?<=decimals or not\. )Convert such cells to numbers": "Pass --decimal point or comma",
+    r"series=\[[^]]*\]": "these series",
+    r"pass series=None|with series=None": "leave out --series",
+    r", or update the stream first": "",
+    r"[Cc]onvert them to dates( with a format)?": "write them as 2021-03-15",
     r"what predict_mean gives": "any mean",
     r"give each row's kind as strata, to fit and when predicting": "fit a model to each kind",
 }
-_QUOTED_OR_ROW = re.compile(r"""((?<!\w)'[^']*'(?!\w)|"[^"]*")|\b([Rr])ow (\d+)\b""")
+_QUOTED_OR_ROW = re.compile(
+    r"""((?<!\w)'[^']*'(?!\w)|"[^"]*")|\b([Rr])ows? (\d+)(?: and (\d+))?\b"""
+)
 
 
 def say(text: str) -> None:
@@ -64,9 +71,10 @@ class Relay:
 
     def _reworded(self, message: Exception, lines: Sequence[int]) -> str:
         def placed(found: re.Match[str]) -> str:
-            if found[1] or int(found[3]) >= len(lines):
+            if found[1] or max(int(found[3]), int(found[4] or 0)) >= len(lines):
                 return found[0]
             place = self._place.capitalize() if found[2] == "R" else self._place
-            return f"{place} {lines[int(found[3])]:,}"
+            numbers = [f"{lines[int(each)]:,}" for each in found.groups()[2:] if each]
+            return f"{place}{'s' * (len(numbers) > 1)} {' and '.join(numbers)}"
 
         return f"{self._name}: {_QUOTED_OR_ROW.sub(placed, in_flags(str(message)))}"

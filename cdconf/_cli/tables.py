@@ -27,7 +27,9 @@ def load_rows(name: str, options: Namespace, targets: list[str], features: Any =
     """Without `features`, those are all the named columns that have no other part."""
     by, groups = getattr(options, "by", None) or [], [options.groups] * bool(options.groups)
     others = [*(options.drop or ()), *groups]
-    with opened(name, [*targets, *others, *([] if features is None else features)], True) as source:
+    with opened(
+        name, [*targets, *others, *([] if features is None else features)], options.decimal, True
+    ) as source:
         in_y, in_by, left_out = (list(map(source.place_of, each)) for each in (targets, by, others))
         if len(set(in_y)) < len(in_y) or set(in_y) & set(left_out):
             raise ValueError("A --target cannot be given twice, nor with --drop or --groups.")

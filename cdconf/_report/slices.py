@@ -11,6 +11,7 @@ from scipy.stats import hypergeom
 from cdconf._conformal.row_values import check_labels
 from cdconf._report.grading import Grades
 from cdconf._tables.containers.cells import Contents, contents_of
+from cdconf._tables.containers.floats import is_word
 from cdconf._tables.containers.frames import is_missing, names_of
 from cdconf._tables.containers.intake import by_name
 from cdconf._tables.containers.rows import with_rows
@@ -71,6 +72,8 @@ def find_slices(X: Table, by: Any, boxes: Floats, grades: Grades) -> list[Slice]
     shown = [s._replace(is_short=p < bar) for s, p in zip(slices, chances, strict=True)]
     # Two columns can make the same slice.
     distinct = {(s.rows, s.covered, s.scores.tobytes()): (s, p) for s, p in reversed(unasked)}
+    for each in slices:
+        distinct.pop((each.rows, each.covered, each.scores.tobytes()), None)
     weakest = sorted(distinct.values(), key=lambda pair: (pair[1], pair[0].covered / pair[0].rows))
     for rank, (each, chance) in enumerate(weakest[:MOST_UNASKED]):
         if chance < (0.5 if rank < WEAKEST else bar):
@@ -171,6 +174,8 @@ def _of_column(name: str, contents: Contents, is_asked: bool) -> Iterator[Partit
         found = contents.cells[row]
         if contents.zone is not None:  # the cells came in UTC
             found = found.astype("M8[us]").item().replace(tzinfo=UTC).astimezone(contents.zone)
+        if isinstance(found, str) and digits < 15 and not is_word(found):
+            found = float(found)
         return as_text(found, digits)
 
     if values is None:

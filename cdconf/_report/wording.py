@@ -18,7 +18,7 @@ TITLES = {
     "all": "",
     "width": "By the size of the interval",
     "by": "As you asked",
-    "found": "The weakest slices of X",
+    "found": "The weakest slices of the columns",
     "baseline": "Other methods",
 }
 

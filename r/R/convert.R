@@ -72,6 +72,10 @@ check_matrix <- function(x, name) {
     stop(name, " must be a dense or sparse matrix of numbers. For one row, use x[1, , drop = ",
          "FALSE], and for text or factors, use conformal().", call. = FALSE)
   }
+  if (anyNA(x)) {
+    stop(name, " has a missing value. Fill it in, or use conformal(), which takes them.",
+         call. = FALSE)
+  }
   x
 }
 
@@ -94,6 +98,10 @@ given <- function(...) {
 as_settings <- function(settings) {
   if (length(settings) && (is.null(names(settings)) || !all(nzchar(names(settings))))) {
     stop("Every further argument must have a name, as in pilot = 0.5.", call. = FALSE)
+  }
+  if (!all(is_plain <- vapply(settings, function(each) is.null(each) || is.atomic(each), NA))) {
+    stop("There is no argument '", names(settings)[!is_plain][1], "' that takes such a value. ",
+         "Leave it out.", call. = FALSE)
   }
   lapply(settings, function(value) {
     cells <- lapply(unname(as.list(value)), function(each) if (!is.na(each)) each)

@@ -1,5 +1,12 @@
 conformal <- function(formula, data, ..., strata = NULL, groups = NULL) {
+  if (is.data.frame(formula) && inherits(data, "formula")) {  # as a pipe gives them
+    swapped <- formula
+    formula <- data
+    data <- swapped
+  }
   data <- check_frame(data, "data")
+  strata <- name_or_value(substitute(strata), data, parent.frame())
+  groups <- name_or_value(substitute(groups), data, parent.frame())
   design <- design_of(formula, data, left_out = if (is_column_name(groups)) groups)
   y <- responses_of(values_of(design$responses, design, data))
   x <- as_table(rows_of(values_of(design$predictors, design, data), y$rows))
@@ -21,6 +28,9 @@ conformal <- function(formula, data, ..., strata = NULL, groups = NULL) {
 conformal_lasso <- function(x, y, ..., strata = NULL) {
   x <- check_matrix(x, "x")
   y <- lasso_responses(y, x)
+  if ("lambda" %in% names(list(...))) {
+    stop("The penalty is named alpha here, as in scikit-learn. Rename lambda.", call. = FALSE)
+  }
   arguments <- list(
     x = as_matrix(x[y$rows, , drop = FALSE]), y = y$table, settings = as_settings(list(...)),
     by_row = by_row(given(strata = strata), nrow(x), y$rows)
@@ -38,11 +48,16 @@ lasso_responses <- function(y, x, classes = NULL) {
   responses_of(list(y = y), classes)
 }
 
+coef.conformal_lasso <- function(object, ...) {
+  names <- if (is.null(object$columns)) paste0("x", seq_len(object$n_columns)) else object$columns
+  found <- in_python("describe", list(model = model_of(object)))
+  stats::setNames(from_bytes(found$coef), c("(Intercept)", names))
+}
+
 summary.conformal_fit <- function(object, ...) {
   found <- in_python("describe", list(model = model_of(object)))
   if (inherits(object, "conformal_lasso")) {
-    names <- if (is.null(object$columns)) paste0("x", seq_len(object$n_columns)) else object$columns
-    table <- data.frame(column = c("(Intercept)", names), coefficient = from_bytes(found$coef))
+    table <- data.frame(column = names(coef(object)), coefficient = unname(coef(object)))
     table <- table[table$coefficient != 0, ]
     note <- paste0("The penalty is ", signif(found$alpha, 3), ". These coefficients are not zero.")
   } else {

@@ -19,6 +19,14 @@ design_of <- function(formula, data, left_out) {
   if (!inherits(formula, "formula") || length(formula) != 3) {
     stop("formula must have a response, as price ~ . has.", call. = FALSE)
   }
+  others <- setdiff(all.vars(formula), c(".", names(data)))
+  is_known <- vapply(others, exists, NA, envir = environment(formula))
+  if (!all(is_known)) {
+    stop("data has no column '", others[!is_known][1], "'. Check its spelling.", call. = FALSE)
+  }
+  # A constant from the workspace is kept, since that may change or be gone.
+  constants <- mget(others, environment(formula), inherits = TRUE)
+  kept <- list2env(constants, parent = environment(formula))
   terms <- stats::terms(formula, data = data[setdiff(names(data), left_out)])
   if (!is.null(attr(terms, "offset")) || !length(attr(terms, "term.labels"))) {
     stop("formula must have predictors, and no offset.", call. = FALSE)
@@ -28,17 +36,28 @@ design_of <- function(formula, data, left_out) {
   fitted <- lapply(written, function(each) {
     stats::makepredictcall(eval(each, data, environment(formula)), each)
   })
-  if (!identical(written, fitted)) {
-    warning("Terms such as scale() and poly() are learned from the training rows, which voids ",
-            "the guarantee. Give the plain columns.", call. = FALSE)
+  for (each in Filter(is.call, written)) {
+    warn_if_learned(each, data, kept)
   }
   left <- formula[[2]]
   is_joint <- is.call(left) && identical(left[[1]], quote(cbind))
   responses <- if (is_joint) as.list(left)[-1] else list(left)
   list(
     responses = named(responses), predictors = named(fitted, written),
-    columns = names(data), environment = environment(formula)
+    columns = names(data), environment = kept
   )
+}
+
+# A term that looks at one row at a time gives the same for half of the rows as it does among all.
+warn_if_learned <- function(term, data, environment) {
+  half <- seq_len(nrow(data) %/% 2)
+  plain <- function(values) if (is.factor(values)) as.character(values) else as.vector(values)
+  among_all <- rows_of(list(eval(term, data, environment)), half)[[1]]
+  alone <- try(eval(term, data[half, , drop = FALSE], environment), silent = TRUE)
+  if (!isTRUE(all.equal(plain(among_all), plain(alone)))) {
+    warning(deparse1(term), " depends on the other rows, which voids the guarantee. Use the plain ",
+            "columns.", call. = FALSE)
+  }
 }
 
 named <- function(expressions, written = expressions) {
@@ -104,6 +123,12 @@ column_or_values <- function(value, data, name) {
     stop(name, " names the column '", value, "', which the data lack.", call. = FALSE)
   }
   data[[value]]
+}
+
+# An argument's value, in which a column's bare name is its quoted one.
+name_or_value <- function(expression, data, environment) {
+  is_column <- is.name(expression) && as.character(expression) %in% names(data)
+  if (is_column) as.character(expression) else eval(expression, environment)
 }
 
 is_column_name <- function(value) {

@@ -43,7 +43,7 @@ in_python <- function(name, arguments, rows = integer()) {
 # Python counts rows from 0.
 in_r_words <- function(text, rows) {
   Encoding(text) <- "UTF-8"
-  places <- gregexpr("(?<=\\b[Rr]ow )[0-9]+\\b", text, perl = TRUE)
+  places <- gregexpr("(?<=\\b[Rr]ow |\\by\\[)[0-9]+\\b", text, perl = TRUE)
   counted <- as.numeric(regmatches(text, places)[[1]])
   shown <- ifelse(counted < length(rows), rows[counted + 1], counted)
   regmatches(text, places) <- list(format(shown, scientific = FALSE, trim = TRUE))
@@ -51,7 +51,8 @@ in_r_words <- function(text, rows) {
     "confidence_level" = "level", "limits=None" = "limits = NULL", " of [XY]\\b" = "",
     "ConformalTabular's fit" = "conformal()", "ConformalTabular" = "conformal()",
     "ConformalLasso" = "conformal_lasso()", "ConformalStream" = "the command's --time",
-    "[.]__init__\\(\\)" = ""
+    "[.]__init__\\(\\)" = "", "None or NaN" = "NA", "\\bNone\\b(?=[],])" = "NA",
+    "pandas' tz_localize or polars' replace_time_zone" = "as.POSIXct()"
   )
   for (pattern in names(words)) {
     text <- gsub(pattern, words[[pattern]], text, perl = TRUE)

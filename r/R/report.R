@@ -21,6 +21,7 @@ conformal_report <- function(fit, newdata, y = NULL, level = 0.9, by = NULL, sid
     level = check_level(level), options = given(side = side, assurance = assurance),
     by_row = by_row(labels, nrow(newdata), y$rows), plot = if (!is.null(plot)) path.expand(plot)
   )
+  arguments$by_name <- if (is_column_name(by)) by
   found <- in_python("report", arguments, y$rows)
   columns <- lapply(found$table, from_bytes)
   table <- data.frame(slice = unlist(found$slices), columns, check.names = FALSE)

@@ -66,6 +66,10 @@ def test_a_time_gives_a_stream(run):
     stream = cdconf.ConformalStream(time="month", series="shop", horizon=3, confidence_level=0.8)
     expected = stream.fit(*read("past.csv", "sales")).predict_interval(pd.read_csv("ahead.csv"))
     np.testing.assert_allclose(found[["lower", "upper"]], expected, rtol=1e-9)
+    table[78:82].assign(shop=["a", "b", "a", "c"]).to_csv("odd.csv", index=False)
+    said = run(f"predict odd.csv --train past.csv {flags}")[1]
+    assert "Line 5 is of a series" in said
+    assert "Line 2 is no later" in said
 
 
 def test_a_report_on_a_model_is_pythons(run):
@@ -100,6 +104,7 @@ def test_cross_validation_predicts_no_row_from_itself_or_its_group(run):
         ("predict nothing.csv --train train.csv --target mass", "Cannot read nothing.csv"),
         ("predict new.csv --train train.csv --target year", "new.csv has no column 'mass'.*--drop"),
         ("predict new.csv --model train.csv", "train.csv is not a model"),
+        ("fit train.csv --target mass --output later.csv", "A model is no table"),
         ("predict new.csv --model m --seed 1", "--seed is for fitting"),
         (f"{PREDICT} --level 90", "between 0 and 1"),
         (f"{PREDICT} --horizon 3", "--horizon needs --time"),

@@ -64,6 +64,40 @@ def test_any_form_gives_the_clean_result(run, tables, form):
         np.testing.assert_allclose(found.iloc[:, -3:], expected, rtol=1e-9)
 
 
+def test_marks_of_thousands_are_never_taken_for_decimals(run):
+    areas = np.arange(600, 2600, 50)
+    prices = 100 * areas + areas % 7 * 1000
+    clean = pd.DataFrame({"area": areas, "price": prices})
+    clean.to_csv("clean", index=False)
+    clean.map(lambda cell: f"{cell:,}".replace(",", ".")).to_csv("German", sep=";", index=False)
+    clean.map(lambda cell: f"${cell:,}").to_csv("dollars", index=False)
+    expected = run.table("predict clean --train clean --target price")["upper"]
+    assert "--decimal comma" in run("fit German --target price --output m", status=2)[1]
+    for line in "German --train German --decimal comma", "dollars --train dollars":
+        np.testing.assert_allclose(run.table(f"predict {line} --target price")["upper"], expected)
+    run("predict German --train clean --target price --decimal comma --output out.xlsx")
+    np.testing.assert_array_equal(pd.read_excel("out.xlsx")["area"], areas)
+
+
+def test_merged_cells_hold_for_all_their_rows(run, tables):
+    table = tables[0].sort_values(["species", "island"])
+    table.to_csv("a", index=False)
+    table.set_index(["species", "island", "bill_length_mm"]).to_excel("a.xlsx")
+    assert openpyxl.load_workbook("a.xlsx").active.merged_cells.ranges
+    found, expected = (
+        run(f"predict new.csv --train {a} --target mass")[0] for a in ("a.xlsx", "a")
+    )
+    assert found == expected
+
+
+def test_subtotals_and_new_gaps_are_named(run, tables):
+    tables[0].replace({"species": {"Chinstrap": "Adelie Total"}}).to_csv("a", index=False)
+    tables[1].assign(year=[2008] * 11 + [None]).to_csv("b", index=False)
+    said = run("predict b --train a --target mass")[1]
+    assert "'Adelie Total' in line" in said
+    assert "'year' is empty in line 13" in said
+
+
 def test_a_line_of_totals_is_left_out(run, tables):
     as_csv(after=f"Total,,,,,{tables[0]['mass'].sum()},,,\n")(tables[0], "a")
     out, said = run("predict new.csv --train a --target mass")
@@ -131,7 +165,7 @@ def test_no_cell_becomes_a_formula(run, tables):
     assert run.table(f"{PREDICT} --raw")["=note"].tolist() == cells
     run(f"{PREDICT} --output out.xlsx")
     column = openpyxl.load_workbook("out.xlsx").active["I"]
-    assert [cell.value for cell in column[1:]] == [*cells[:6], -1.5, *cells[7:-1], 2.5]
+    assert [cell.value for cell in column[1:]] == cells
     assert "f" not in {cell.data_type for cell in column}
 
 

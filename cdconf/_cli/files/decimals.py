@@ -1,46 +1,55 @@
-"""Writes decimal commas as points, so that one model serves files of either kind."""
+"""Writes numbers with a decimal point alone, so that one model serves files of either kind."""
 
 import re
-from typing import Any
+from typing import Any, NamedTuple
 
 SAMPLE = 2000  # cells of a column
 _NUMBER = re.compile(
     r"([^\d.,]{0,5})(\d{1,3}(?:\s\d{3})*?\s)??(\d[\d.,]*)([eE][-+]?\d+)?([^\d,]{0,8}[23]?)"
 )
-# Digits that read with a decimal comma, and likewise with a point
-_WITH_COMMA = re.compile(r"(\d+|[1-9]\d{0,2}(\.\d{3})+)(,\d+)?")
-_WITH_POINT = re.compile(r"(\d+|[1-9]\d{0,2}(,\d{3})+)(\.\d+)?")
+_MARKS = {  # the digits that read with each decimal mark
+    ",": re.compile(r"(\d+|[1-9]\d{0,2}(\.\d{3})+)(,\d+)?"),
+    ".": re.compile(r"(\d+|[1-9]\d{0,2}(,\d{3})+)(\.\d+)?"),
+}
+POINTED = "$", "-$", "($", "£", "-£", "(£"  # currencies that are written with a decimal point
 
 
-def comma_columns(columns: list[list[Any]]) -> set[int]:
-    """A column whose cells all read both ways goes with the others, if those agree."""
-    votes = [_votes(cells[:SAMPLE]) for cells in columns]
-    has_commas, has_points = (any(each) for each in zip(*votes, strict=True))
-    return {
-        place
-        for place, (comma, point) in enumerate(votes)
-        if not point and (comma or (has_commas and not has_points))
-    }
+class Evidence(NamedTuple):
+    """Whether some cell of a column reads only with a decimal comma, or only with a point."""
+
+    comma: bool
+    point: bool
+    doubtful: str | None  # a cell such as "1.200", which reads both ways
+
+    @classmethod
+    def of(cls, cells: list[Any]) -> "Evidence":
+        ways = {}
+        for cell in cells[:SAMPLE]:
+            if type(cell) is str and (found := _NUMBER.fullmatch(cell)) and not found[3].isdigit():
+                has_comma, has_point = (bool(_MARKS[mark].fullmatch(found[3])) for mark in ",.")
+                is_money = has_point and found[1] in POINTED and "," in found[3]
+                ways[has_comma and not is_money, has_point] = cell
+        return cls((True, False) in ways, (False, True) in ways, ways.get((True, True)))
 
 
-def with_points(cells: list[Any]) -> list[Any]:
+def marks_of(columns: list[Evidence], given: str | None) -> list[str | None]:
+    """Each column's decimal mark. One that shows none takes the `given`, or else the others'."""
+    shown = [{(True, False): ",", (False, True): "."}.get(each[:2]) for each in columns]
+    known = set(filter(None, shown))
+    usual = given or (known.pop() if len(known) == 1 else None)
     return [
-        _with_point(cell) if type(cell) is str and ("," in cell or "." in cell) else cell
-        for cell in cells
+        own or (None if each.comma else usual) for own, each in zip(shown, columns, strict=True)
     ]
 
 
-def _with_point(cell: str) -> str:
-    if (found := _NUMBER.fullmatch(cell)) and _WITH_COMMA.fullmatch(found[3]):
-        digits = found[3].replace(".", "").replace(",", ".")
+def with_points(cells: list[Any], mark: str) -> list[Any]:
+    """Without the marks of thousands."""
+    other, is_number = "," if mark == "." else ".", _MARKS[mark].fullmatch
+
+    def plain(cell: str) -> str:
+        if not ((found := _NUMBER.fullmatch(cell)) and is_number(found[3])):
+            return cell
+        digits = found[3].replace(other, "").replace(",", ".")
         return cell[: found.start(3)] + digits + cell[found.end(3) :]
-    return cell
 
-
-def _votes(cells: list[Any]) -> tuple[bool, bool]:
-    """Whether some cell reads only with a comma, and some only with a point."""
-    digits = {
-        found[3] for cell in cells if type(cell) is str and (found := _NUMBER.fullmatch(cell))
-    }
-    ways = {(bool(_WITH_COMMA.fullmatch(d)), bool(_WITH_POINT.fullmatch(d))) for d in digits}
-    return (True, False) in ways, (False, True) in ways
+    return [plain(c) if type(c) is str and ("," in c or other in c) else c for c in cells]

@@ -42,6 +42,7 @@ class Delimited(Sheet):
             fits.append(self._fit(wanted))
         self._separator = SEPARATORS[fits.index(max(fits))]
         self.find_table(wanted)
+        self.may_have_commas = self._separator == ";"
 
     def records(self, is_strict: bool = True) -> Iterator[Record]:
         line = 1

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator, Sequence
 from itertools import islice
 from typing import Any
 
-from cdconf._cli.files.decimals import comma_columns, with_points
+from cdconf._cli.files.decimals import Evidence, marks_of, with_points
 from cdconf._cli.files.source import Block, Source, folded
 from cdconf._cli.messages import say
 
@@ -27,13 +27,16 @@ def count_filled(cells: Sequence[Any]) -> int:
 def find_header(sample: Sequence[Record], wanted: Collection[str]) -> tuple[int, int]:
     """Its place, and how many of the `wanted` names it has.
 
-    It has the most of those. Among equals it is the first with over half as many cells as the
-    longest, since a title has few.
+    It has the most of those, and then the most cells. Without any, it is the first with over half
+    as many cells as the longest, since a title has few.
     """
     names, sizes = set(map(folded, wanted)), [count_filled(cells) for _, cells in sample]
     found = [len(names & {folded(str(cell)) for cell in cells}) for _, cells in sample]
     most = max(sizes)
-    place = min(range(len(sample)), key=lambda i: (-found[i], 2 * sizes[i] <= most, i))
+    place = min(
+        range(len(sample)),
+        key=lambda i: (-found[i], -sizes[i] if found[i] else 2 * sizes[i] <= most, i),
+    )
     return place, found[place]
 
 
@@ -41,7 +44,8 @@ class Sheet(Source):
     """A subclass gives the records, and then calls `find_table`."""
 
     are_padded = False  # whether a record may lack its last, empty cells
-    _commas: set[int] | None = None
+    may_have_commas = False  # whether its layout is that of countries with a decimal comma
+    _evidence: Sequence[Evidence] = ()
 
     @abstractmethod
     def records(self) -> Iterator[Record]: ...
@@ -72,25 +76,37 @@ class Sheet(Source):
             yield Block(list(map(list, zip(*cells, strict=True))), lines)
 
     def cells(self, block: Block, place: int) -> list[Any]:
-        """The first block decides which columns have decimal commas."""
-        if self._commas is None:
-            self._commas = comma_columns(block.columns)
+        """The first block decides each column's decimal mark."""
+        if not self._evidence:
+            self._evidence = list(map(Evidence.of, block.columns))
+            self._marks = marks_of(self._evidence, self.decimal)
         cells: list[Any] = block.columns[place]
-        return with_points(cells) if place in self._commas else cells
+        if (mark := self._marks[place]) is not None:
+            return with_points(cells, mark)
+        if self.may_have_commas and "." in (cell := self._evidence[place].doubtful or ""):
+            raise ValueError(
+                f"{self.name}: Column {self.header[place]!r} has {cell!r}, and nothing shows "
+                "whether its point marks thousands. Pass --decimal comma if it does, and otherwise "
+                "--decimal point."
+            )
+        return cells
+
+    def is_longer(self, most: int) -> bool:
+        """It counts the rows, without keeping them, only if there may be too many."""
+        return self.most_rows > most and next(islice(self._rows(), most, None), None) is not None
 
     def _rows(self) -> Iterator[Record]:
         """Each is held back until the next has come, since the last may be a total."""
         start, stop, held, notes = self._start, self._stop, None, []
         for line, cells in self.records():
-            if (
-                line <= self._header_line
-                or all(map(is_blank, cells))
-                or cells == self._typed_header
-            ):
+            if line <= self._header_line or not cells or cells == self._typed_header:
                 continue
-            if len(self.header) > 2 and is_note(cells[start:]):
-                notes.append(line)
-                continue
+            if len(cells) <= start + 1 or is_blank(cells[-1]):  # else it is surely a row
+                if all(map(is_blank, cells)):
+                    continue
+                if len(self.header) > 2 and is_note(cells[start:]):
+                    notes.append(line)
+                    continue
             if len(cells) != stop or start:
                 cells = self._fitted(line, cells)
             if held is not None:

@@ -25,7 +25,9 @@ MOST_CELLS = 60_000_000  # that are loaded at once
 
 
 @contextmanager
-def opened(name: str, wanted: Collection[str], is_loaded: bool) -> Iterator[Source]:
+def opened(
+    name: str, wanted: Collection[str], decimal: str | None, is_loaded: bool
+) -> Iterator[Source]:
     """`wanted` are names that its header should have. One that `is_loaded` has limits."""
     with ExitStack() as stack:
         path = Path(name)
@@ -50,20 +52,14 @@ def opened(name: str, wanted: Collection[str], is_loaded: bool) -> Iterator[Sour
         else:
             source = Delimited(path, name, wanted, 4 * MOST_ROWS if is_loaded else math.inf)
         stack.enter_context(closing(source))
+        source.decimal = {"comma": ",", "point": "."}.get(decimal or "")
         if is_loaded:
             check_length(source, min(MOST_ROWS, MOST_CELLS // len(source.header)), "to learn from")
         yield source
 
 
 def check_length(source: Source, most: int, purpose: str) -> None:
-    """It counts the rows, without keeping them, only if there may be too many."""
-    if source.most_rows <= most:
-        return
-    n_rows = 0
-    for block in () if isinstance(source, Parquet) else source.blocks():
-        if (n_rows := n_rows + len(block.lines)) > most:
-            break
-    if isinstance(source, Parquet) or n_rows > most:
+    if source.is_longer(most):
         raise ValueError(
             f"{source.name} has more than {most:,} rows of {len(source.header):,} columns, which "
             f"is the most {purpose}. Use a random sample of its rows."

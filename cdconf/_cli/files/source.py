@@ -20,6 +20,7 @@ class Source(ABC):
     name: str  # for messages
     place = "line"  # what `Block.lines` count
     header: list[str]  # as it was typed
+    decimal: str | None = None  # the mark of numbers that show none themselves
     most_rows: int  # that it can have; for CSV and xlsx, empty rows count too
 
     @abstractmethod
@@ -33,6 +34,9 @@ class Source(ABC):
     def table(self, columns: dict[str, Any]) -> Any:
         """Of some `cells` by name."""
         return columns
+
+    def is_longer(self, most: int) -> bool:
+        return self.most_rows > most
 
     def close(self) -> None:  # noqa: B027
         """Let go of the file."""

@@ -1,5 +1,6 @@
 """The table in an xlsx workbook."""
 
+import re
 import zipfile
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -30,6 +31,7 @@ class Workbook(Sheet):
         others = sum(size for part, size in sizes.items() if not part.startswith("xl/worksheets/"))
         if sum(sizes.values()) > MOST_BYTES or others > MOST_TEXT_BYTES:
             raise ValueError(f"{name} is too large a workbook. Save its table as CSV.")
+        self._merged: dict[str, dict[int, list[tuple[int, int]]]] = {}  # by sheet
         self._file = path.open("rb")  # openpyxl would go by the name's ending
         try:
             with self._as_damage():
@@ -44,8 +46,16 @@ class Workbook(Sheet):
 
     def records(self) -> Iterator[Record]:
         with self._as_damage():
-            for line, cells in enumerate(self._sheet.iter_rows(values_only=True), 1):
-                yield line, list(cells)
+            merges, filling = self._merges(), {}
+            for line, row in enumerate(self._sheet.iter_rows(values_only=True), 1):
+                cells = list(row)
+                for place, last in merges.get(line, ()):
+                    filling[place] = last, cells[place] if place < len(cells) else None
+                for place, (last, value) in filling.items():
+                    if line <= last:
+                        cells += [None] * (place + 1 - len(cells))
+                        cells[place] = value
+                yield line, cells
 
     def cells(self, block: Block, place: int) -> list[str]:
         """As text, since one cell's class says nothing of a column."""
@@ -53,6 +63,26 @@ class Workbook(Sheet):
 
     def close(self) -> None:
         self._file.close()
+
+    def _merges(self) -> dict[int, list[tuple[int, int]]]:
+        """By first row: the column and the last row of cells that are merged downwards.
+
+        openpyxl finds them only when it loads a whole sheet. They come after the sheet's cells.
+        """
+        from openpyxl.utils import range_boundaries
+
+        if (title := self._sheet.title) not in self._merged:
+            found, text = self._merged.setdefault(title, {}), b""
+            with self._sheet._get_source() as source:
+                while chunk := source.read(1 << 20):
+                    text += chunk
+                    text, rest = text[: text.rfind(b"<")], text[text.rfind(b"<") :][:1000]
+                    for cells in re.findall(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"', text):
+                        column, first, _, last = range_boundaries(cells.decode())
+                        if last > first:
+                            found.setdefault(first, []).append((column - 1, last))
+                    text = rest
+        return self._merged[title]
 
     def _choose(self, sheets: list[Any], wanted: Collection[str]) -> None:
         found, lengths = [], [each.max_row or MOST_ROWS for each in sheets]

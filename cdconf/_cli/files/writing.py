@@ -22,7 +22,8 @@ Writer = Callable[[IO[bytes], list[str]], AbstractContextManager[Write]]  # take
 LONGEST_CELL = 32_767  # characters, in xlsx
 _FORMULA = re.compile(r"[\t\r]|\s*[=+@\uff1d\uff0b\uff20\uff0d-]")
 _SIGNED_NUMBER = re.compile(r"\s*[-+]([$€£]?[\d.,\s']*([eE][-+]?\d+)?\s?[%€]?|[Ii]nf)")
-_PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?")
+_WHOLE_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})")
+_PLAIN_NUMBER = re.compile(_WHOLE_NUMBER.pattern + r"(\.\d+)?")
 
 
 def writer_for(name: str | None, is_raw: bool) -> tuple[Writer, float]:
@@ -166,7 +167,12 @@ def _kind_of_time(cell: Any) -> str | None:
     return "span" if is_span or isinstance(cell, datetime.time) else None
 
 
-def with_numbers(cells: list[str]) -> list[Any]:
-    """A column of a CSV file for a workbook: its plain numbers, which lose nothing, as numbers."""
-    is_plain = _PLAIN_NUMBER.fullmatch
-    return [float(cell) if len(cell) <= 15 and is_plain(cell) else cell for cell in cells]
+def with_numbers(typed: list[str], as_read: list[str] | None) -> list[Any]:
+    """A CSV file's column for a workbook: as numbers, if it is plain ones and that loses nothing.
+
+    Only whole numbers are plain enough in a column that the model does not read, such as an ID.
+    """
+    cells, is_plain = (typed, _WHOLE_NUMBER) if as_read is None else (as_read, _PLAIN_NUMBER)
+    if all(not cell or (is_plain.fullmatch(cell)) for cell in cells):
+        return [float(cell) if cell else None for cell in cells]
+    return typed

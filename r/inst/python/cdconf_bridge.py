@@ -63,8 +63,11 @@ def report(
     options: Plain,
     by_row: Plain,
     plot: str | None = None,
+    by_name: str | None = None,
 ) -> Plain:
     given = dict(options) | _by_row(by_row)
+    if "by" in given:
+        given["by"] = given["by"].rename(by_name)
     found = cdconf.evaluate(model, _table(x), _responses(y), level, **given)
     if plot is not None:
         found._figure().savefig(plot, dpi=150)

@@ -42,6 +42,13 @@ test_that("a formula picks and transforms columns, and takes none from the works
   whole <- 1:20
   expect_error(predict(some, new["number"]), "lacks the column 'whole'")
   expect_warning(conformal(y ~ scale(number), data[1:30, ]), "voids the guarantee")
+  expect_warning(conformal(y ~ I(y - mean(y) > 0), data[1:30, ]), "voids the guarantee")
+  expect_error(conformal(y ~ . - Whole, data), "no column 'Whole'")
+  power <- 2
+  squared <- data[1:30, ] |> conformal(y ~ I(number^power))
+  expected <- predict(squared, new)
+  power <- 3
+  expect_equal(predict(squared, new), expected)
 })
 
 test_that("several responses, and responses that are times, keep their names and classes", {
@@ -54,7 +61,7 @@ test_that("several responses, and responses that are times, keep their names and
 test_that("strata, groups, limits, sides and assurance reach Python", {
   data$half <- rep(c("a", "b"), 110)
   data$id <- seq_len(220) %/% 2
-  own <- conformal(y ~ number + whole, data, strata = "half", groups = "id", limits = c(NA, 30))
+  own <- conformal(y ~ number + whole, data, strata = "half", groups = id, limits = c(NA, 30))
   found <- predict(own, data[1:2, ], level = 0.5, side = "lower", assurance = 0.6)
   expect_equal(found$.pred_upper, c(30, 30))
   expect_warning(predict(own, data[1, ], strata = "c"), "whole line")

@@ -25,12 +25,13 @@ test_that("columns are matched by name", {
   expect_equal(predict(fit, x[1:3, 10:1]), predict(fit, x[1:3, ]))
   expect_error(predict(fit, x[1:3, -2]), "such as 'disp'")
   expect_true("wt" %in% summary(fit)$columns$column)
+  expect_equal(sum(coef(fit) * c(1, x[1, ])), predict(fit, x[1:2, ])$.pred[1])
 })
 
 test_that("an integer NA is an error, and no number", {
   whole <- matrix(seq_len(60) %% 7L, 30)
   whole[4, 2] <- NA
-  expect_error(conformal_lasso(whole, seq_len(30)), "NaN")
+  expect_error(conformal_lasso(whole, seq_len(30)), "has a missing value")
   expect_error(predict(fit, x[1, ]), "drop = FALSE")
 })
 
