@@ -7,7 +7,7 @@ PIP := $(BIN)/python -m pip install --quiet
 CYTHON_SOURCES := $(shell find cdconf -name '*.pyx' -o -name '*.px[di]')
 STUBS := $(subst /,.,$(basename $(shell find cdconf -name '*.pyi')))
 CORE_SOURCES := setup.py $(CYTHON_SOURCES) $(shell find cdconf -name '*.h')
-MEASUREMENTS := speed tabular-speed command-speed long-table stream-speed peers scaling memory kernel ridge release-speed \
+MEASUREMENTS := speed tabular-speed command-speed long-table stream-speed rivals scaling memory kernel ridge release-speed \
 	coverage own-model groups calibration adaptive penalty alarms survey streams joint
 
 .PHONY: build demo test slow differential accidents parsers experiment lint docs rpy2 parity bench clean \
@@ -90,7 +90,7 @@ bench: build .venv/group-bench
 
 speed: SCRIPT = speed.jobs
 kernel: SCRIPT = speed.jobs --only kernel
-peers: SCRIPT = speed.rivals
+rivals: SCRIPT = speed.rivals
 release-speed: SCRIPT = speed.release
 tabular-speed: SCRIPT = speed.tabular
 command-speed: SCRIPT = speed.command

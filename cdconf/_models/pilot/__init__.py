@@ -1,1 +1,1 @@
-"""What the pilot rows teach, and the refit that uses it. docs/tabular.md explains both."""
+"""What the pilot rows teach, and the refit that uses it. docs/pilot.md explains both."""

@@ -1,6 +1,6 @@
 """The refit: kernel ridge on the peers and the test row, with the pilot's process as its prior.
 
-That is the same as kernel ridge on all the rows. docs/tabular.md defines e, g and the residuals.
+That is the same as kernel ridge on all the rows. docs/pilot.md defines e, g and the residuals.
 Let P be the inverse of the peers' covariance given the pilot, k the test row's covariance with
 them, and c its variance:
 
