@@ -95,7 +95,7 @@ def test_a_real_outage_is_followed():
 
 @pytest.mark.parametrize("n_series", [1, 4])
 def test_the_relearning_that_brings_a_pilot_makes_no_jump(n_series):
-    panel, n = Panel(walks(210 // n_series, n_series)), 140 // n_series
+    panel, n = Panel(walks(150 // n_series, n_series)), 80 // n_series
     stream = panel.fitted(n)
     assert len(stream.model_.pilot_rows_) == 0
     covered, widths = panel.run(stream, n)

@@ -102,7 +102,7 @@ class _Numbers(NamedTuple):
             table = np.vstack([training[:, columns[some]], cells[some]])
             self = cls.learn(np.asfortranarray(table))
             is_low, is_high = table < self.lows, table > self.highs
-            fills = np.where((is_low | is_high | np.isnan(table)).any(axis=0), self.fills, 0)
+            fills = np.where((is_low | is_high | np.isnan(table)).any(axis=0), self.fills, np.inf)
             wild = np.where(is_low[-1] | is_high[-1], cells[some], np.inf)
             effects = is_low.sum(axis=0), is_high.sum(axis=0), wild, fills, self.scales
             parts.append([*self, *effects, self.has_many, self.is_signed])

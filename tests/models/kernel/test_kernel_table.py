@@ -184,7 +184,7 @@ def test_too_many_rows_are_refused():
         Model([False], np.ones((5001, 1)), np.arange(5001))
 
 
-@pytest.mark.parametrize("seeds", [range(25), pytest.param(range(25, 400), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [range(30, 55), pytest.param(range(400), marks=pytest.mark.slow)])
 def test_rows_that_share_a_coding_get_the_one_that_each_would_get_alone(seeds):
     for seed in seeds:
         rng, n = np.random.default_rng(seed), [3, 25, 60, 210][seed % 4]

@@ -86,7 +86,7 @@ def test_hospital_stays_add_up():
     assert model.predict_mean(X[3199:]).sum() == pytest.approx(y[3199:].sum(), rel=0.15)
 
 
-@pytest.mark.parametrize("n", [140, 600])
+@pytest.mark.parametrize("n", [80, 600])
 def test_the_chosen_transform_can_be_passed_back(n):
     rng = np.random.default_rng(0)
     X = rng.normal(size=(n, 2))
