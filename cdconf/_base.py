@@ -12,9 +12,7 @@ from cdconf._conformal.intervals import FlatSets, intersection
 from cdconf._conformal.levels import Levels, check_level, check_levels, is_sequence
 from cdconf._conformal.sides import EXCESS, SHORTFALL, Score, check_side
 from cdconf._fitted import FittedEstimator
-from cdconf._models.call import Call
-from cdconf._models.procedure import Procedure
-from cdconf._models.reserve import Reserve
+from cdconf._models.call import Asked, Call, Wanted, levels_of
 from cdconf._sets import PredictionSets
 from cdconf._tables.containers.floats import check_responses
 from cdconf._tables.containers.intake import refuse_lazy
@@ -30,8 +28,6 @@ BYTES_PER_SET = 80  # one interval in its chunk, in the joined arrays and in the
 
 class ConformalBase(FittedEstimator):
     """Checks a call, hands its rows to the procedure and joins the answers."""
-
-    _reserve: Reserve | None = None
 
     def predict(self, X: Table) -> Floats:
         """Predict with the plain fit, on the n unrounded training rows.
@@ -185,8 +181,7 @@ class ConformalBase(FittedEstimator):
         array([[-inf, 278.]])
         """
         sets = self._predict_sets(X, confidence_level, side, strata, shift_weight)
-        hulls = [each.hull() for each in sets]
-        return np.stack(hulls, axis=2) if is_sequence(confidence_level) else hulls[0]
+        return hulls_of(sets, confidence_level)
 
     def predict_quantile(
         self,
@@ -232,7 +227,7 @@ class ConformalBase(FittedEstimator):
         self._check_fitted()
         quantiles = check_levels(quantile, "quantile")
         wanted = [(EXCESS, q) if 2 * q >= 1 else (SHORTFALL, 1 - q) for q in quantiles]
-        found = self._find_sets(X, wanted, strata, shift_weight, "quantile", quantiles)
+        found = self._find_sets(X, wanted, strata, shift_weight, Asked("quantile", quantiles))
         ends = [
             PredictionSets(*sets).hull()[:, int(score == EXCESS)]
             for (score, _), sets in zip(wanted, found, strict=True)
@@ -297,14 +292,7 @@ class ConformalBase(FittedEstimator):
         self._check_units(y)
         warn_of_other_order(X, y=y, strata=strata, shift_weight=shift_weight)
         standing = peers.standing_of(count_rows(rows), strata, shift_weight)
-        found = self._call(self._procedure, rows, standing).p_values(responses, scores)
-        if (reserve := self._reserve) is not None:
-            least = reserve.least_p_values(peers, standing)
-            is_beyond = (found > 0) & (found <= least)
-            if len(some := np.flatnonzero(is_beyond.any(axis=0))):
-                call = self._call(reserve.procedure, self._readings(X)[some], standing.take(some))
-                own = np.minimum(call.p_values(responses[some], scores), least[some])
-                found[:, some] = np.where(is_beyond[:, some], own, found[:, some])
+        found = self._p_values(X, self._call(rows, standing), responses, scores)
         return np.asarray(np.minimum(len(scores) * found.min(axis=0), 1))
 
     def coverage_bound(self, confidence_level: float = 0.9) -> float | None:
@@ -347,56 +335,45 @@ class ConformalBase(FittedEstimator):
         levels, sides = check_levels(confidence_level), check_side(side)
         wanted = [(score, sides.level_of_each(level)) for level in levels for score in sides.scores]
         size = len(sides.scores)
-        asked = [level for level in levels for _ in range(size)]
-        found = self._find_sets(X, wanted, strata, shift_weight, "confidence_level", asked)
+        asked = Asked("confidence_level", [level for level in levels for _ in range(size)])
+        found = self._find_sets(X, wanted, strata, shift_weight, asked)
         return [
             PredictionSets(*intersection(found[start : start + size]))
             for start in range(0, len(found), size)
         ]
 
     def _find_sets(
-        self,
-        X: Table,
-        wanted: Sequence[tuple[Score, Fraction]],
-        strata: Any,
-        shift_weight: Any,
-        name: str,
-        values: Sequence[Fraction],
+        self, X: Table, wanted: Wanted, strata: Any, shift_weight: Any, asked: Asked
     ) -> list[FlatSets]:
-        """The sets of each pair of a score and a level. Warnings call each `name=value`."""
         refuse_lazy(X)
         n_sets = getattr(X, "shape", (1,))[0] * len(wanted) if getattr(X, "ndim", 1) else 0
         check_memory(f"Predicting {n_sets:,} sets in one call", n_sets * BYTES_PER_SET)
-        rows, peers, reserve = self._test_rows(X), self._procedure.calibration, self._reserve
+        rows, peers = self._test_rows(X), self._procedure.calibration
         warn_of_other_order(X, strata=strata, shift_weight=shift_weight)
         standing = peers.standing_of(count_rows(rows), strata, shift_weight)
-        levels, asked = [level for _, level in wanted], f"{name}={float(max(values))}"
-        if reserve is None or not reserve.is_needed(peers, standing, max(levels)):
-            peers.warn_of_whole_lines(standing, levels, name, values)
-            return self._call(self._procedure, rows, standing).sets(wanted, asked)
-        reserve.procedure.calibration.warn_of_whole_lines(standing, levels, name, values)
-        places = [i for i, level in enumerate(levels) if reserve.is_needed(peers, standing, level)]
-        if not any(reserve.has_threshold(standing, levels[i]) for i in places):  # nor the peers
-            return self._call(self._procedure, rows, standing).sets(wanted, asked)
-        capped = standing._replace(left_above=reserve.left_above)
-        found = self._call(self._procedure, rows, capped).sets(wanted, asked)
-        call = self._call(reserve.procedure, self._readings(X), standing)
-        for i, own in zip(places, call.sets([wanted[i] for i in places], asked), strict=True):
-            found[i] = reserve.joined(peers, standing, levels[i], found[i], own)
-        return found
+        return self._sets(X, self._call(rows, standing), wanted, asked)
+
+    def _sets(self, X: Table, call: Call, wanted: Wanted, asked: Asked) -> list[FlatSets]:
+        """`X` is the call's rows as they were given, for an estimator that has a second model."""
+        call.procedure.calibration.warn_of_whole_lines(call.standing, levels_of(wanted), *asked)
+        return call.sets(wanted, asked)
+
+    def _p_values(self, X: Table, call: Call, y: Floats, scores: Sequence[Score]) -> Floats:
+        return call.p_values(y, scores)
 
     def _check_units(self, y: Any) -> None:
         """Of test rows' responses. Numbers are in the units of the answers."""
         if y is not None and date_dtypes(np.asarray(y)):
             check_units("y", np.asarray(y), self._dates_in_y)
 
-    def _readings(self, X: Table) -> Floats:
-        """Test rows that have been checked, as the reserve takes them."""
-        raise NotImplementedError
-
-    def _call(self, procedure: Procedure, rows: Table, standing: Standing) -> Call:
+    def _call(self, rows: Table, standing: Standing) -> Call:
         self._check_run_options()
-        return Call(procedure, rows, standing, self.n_jobs, self.verbose)
+        return Call(self._procedure, rows, standing, self.n_jobs, self.verbose)
+
+
+def hulls_of(sets: list[PredictionSets], confidence_level: float | Levels) -> Floats:
+    hulls = [each.hull() for each in sets]
+    return np.stack(hulls, axis=2) if is_sequence(confidence_level) else hulls[0]
 
 
 def _uncrossed(ends: Floats, quantiles: Sequence[Fraction]) -> Floats:

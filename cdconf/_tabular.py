@@ -1,39 +1,29 @@
 """Conformal prediction for any table as it comes."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, Literal, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cdconf._base import ConformalBase
+from cdconf._base import ConformalBase, hulls_of
 from cdconf._conformal.assurance import check_assurance
 from cdconf._conformal.calibration import Calibration
+from cdconf._conformal.intervals import FlatSets
 from cdconf._conformal.levels import Levels, check_levels, is_sequence
-from cdconf._conformal.limits import Limits
-from cdconf._conformal.peers import MOST_ROWS_WITHOUT, SHORT, Roles
-from cdconf._conformal.plan import Plan
-from cdconf._conformal.row_values import check_labels
-from cdconf._conformal.sides import check_side
-from cdconf._conformal.transforms import Stretches, check_transform
+from cdconf._conformal.sides import Score, check_side
 from cdconf._models.boxes import Response, boxes
-from cdconf._models.copies import warn_of_copies
-from cdconf._models.generic.cross_fit import CrossFit
-from cdconf._models.generic.estimators import check_regressor, with_tags_of
-from cdconf._models.generic.seeding import seeded_clone
-from cdconf._models.kernel.table import TableRefitter, check_row_count
-from cdconf._models.kernel.wild import warn_of_dominant_response, warn_of_wild_responses
+from cdconf._models.call import Asked, Call, Wanted
+from cdconf._models.generic.estimators import with_tags_of
+from cdconf._models.kernel.table import TableRefitter
 from cdconf._models.own_estimator import BothWays, OwnEstimatorRefitter
-from cdconf._models.pilot.learning import Pilot, check_size, learn
-from cdconf._models.pilot.pool import Pool
+from cdconf._models.pilot.learning import check_size
 from cdconf._models.pilot.refitter import PilotRefitter
-from cdconf._models.pilot.trees.boosting import folds_of
 from cdconf._models.procedure import Procedure
-from cdconf._models.protocol import Refitter
 from cdconf._models.reserve import Reserve
+from cdconf._models.tabular import TableFitter
 from cdconf._sets import PredictionSets
-from cdconf._tables.checks.inspection import inspect_columns
 from cdconf._tables.containers.intake import accepted, by_name
 from cdconf._tables.containers.names import (
     check_names,
@@ -45,14 +35,10 @@ from cdconf._tables.containers.names import (
 from cdconf._tables.containers.rows import (
     as_table,
     count_rows,
-    take_rows,
     warn_of_other_order,
     with_rows,
 )
-from cdconf._tables.encoding.schema import Readings, Schema, shown_names, side_by_side
-from cdconf._tables.parsing.text import hashes_of
-from cdconf._tables.reader import Reader
-from cdconf._utils.checks import check_seed
+from cdconf._tables.encoding.schema import side_by_side
 from cdconf._utils.types import Floats, Seed, Table
 
 
@@ -129,6 +115,8 @@ class ConformalTabular(ConformalBase):
     >>> len(model.pilot_rows_), model.coverage_bound(0.9)
     (201, 0.9)
     """
+
+    _reserve: Reserve | None
 
     def __init__(
         self,
@@ -342,8 +330,7 @@ class ConformalTabular(ConformalBase):
         (2, 2)
         """
         sets = self._predict_sets(X, confidence_level, side, strata, shift_weight, assurance)
-        hulls = [each.hull() for each in sets]
-        return np.stack(hulls, axis=2) if is_sequence(confidence_level) else hulls[0]
+        return hulls_of(sets, confidence_level)
 
     def predict_mean(self, X: Table) -> Floats:
         """Estimate each row's mean response, so that their sum estimates a total.
@@ -436,8 +423,7 @@ class ConformalTabular(ConformalBase):
                 "leaves half of the rows as peers."
             )
         standing = self._procedure.calibration.standing_of(count_rows(rows), strata, shift_weight)
-        call = self._call(self._procedure, rows, standing)
-        return Response(call, check_side(side), isinstance(self.limits, str))
+        return Response(self._call(rows, standing), check_side(side), isinstance(self.limits, str))
 
     def _fit_among(self, X: Table, y: Any, every_y: Floats, groups: Any, **given: Any) -> Self:
         """`fit`, with a pilot that is the same whichever column of `every_y` this `y` is."""
@@ -464,96 +450,21 @@ class ConformalTabular(ConformalBase):
         groups: Any = None,
         every_y: Floats | None = None,
     ) -> Procedure:
-        choosing, *seeds = check_seed(self.random_state).spawn(3)
-        has_estimator, contents = self.estimator is not None, None
-        if has_estimator:
-            check_regressor("estimator", self.estimator, X)
-        schema, columns = Schema.of(X, allow_nested=has_estimator)
-        if groups is None:
-            warn_of_copies(np.column_stack([each.keys() for each in columns]), y)
-        else:
-            names, groups = check_labels(groups, len(y), {}, name="groups")
-            salts = hashes_of(list(map(ascii, names)))[groups]
-            responses = y if every_y is None else every_y
-            contents = np.column_stack([responses, salts, *(each.keys() for each in columns)])
-        is_needed = has_estimator or every_y is not None
-        roles = Roles.choose(
-            self.pilot, calibration, groups, choosing, is_needed=is_needed, contents=contents
-        )
-        if has_estimator and len(roles.pilot) == 0:
-            raise ValueError("An estimator is fitted on the pilot, so pilot cannot be 0.")
-        limits = Limits.check(self.limits, y, roles.peers, roles.unused)
-        check_transform(self.target_transform, y)
-        if len(roles.pilot) == 0:
-            check_row_count(len(roles.peers))
-        self._reader = Reader.learn(schema, columns, roles.pilot, groups)
-        inspect_columns(self._reader.conventions, columns, shown_names(X), y, not has_estimator)
-        self.pilot_rows_, self._reserve = np.sort(roles.pilot), None
-        if len(roles.pilot) and groups is None and calibration.weights is None:
-            self._reserve = self._on_all_rows(columns, y, calibration)
-        values = self._reader.values(columns)
-        del columns, contents  # each as large as a long table
-        if len(roles.pilot):
-            pilot = Pilot(values[roles.pilot], y[roles.pilot], roles.units)
-            values = values[roles.peers]
-            model: tuple[Any, Stretches] = self._with_pilot(
-                X, pilot, values, y[roles.peers], roles, seeds
-            )
-            warn_of_dominant_response(y)
-        else:
-            model = self._without_pilot(values[roles.peers], y[roles.peers])
-            model[0].plain_fits()
-            if not warn_of_wild_responses(y, lambda rows: self._rough_width(values[rows], y[rows])):
-                warn_of_dominant_response(y)
-        return Procedure(*model, calibration.among(roles.peers), limits)
+        fitter = TableFitter(*(getattr(self, name) for name in TableFitter._fields))
+        fitted = fitter.fit(X, y, calibration, groups, every_y)
+        self._reserve, self._reader = fitted.reserve, fitted.reader
+        self.pilot_rows_ = fitted.pilot_rows
+        return fitted.procedure
 
-    def _on_all_rows(
-        self, columns: list[Readings], y: Floats, calibration: Calibration
-    ) -> Reserve | None:
-        if len(y) > MOST_ROWS_WITHOUT:
-            return None
-        limits = Limits.check(self.limits, y, np.arange(len(y)))
-        procedure = Procedure(*self._without_pilot(side_by_side(columns), y), calibration, limits)
-        is_optional = self.pilot == "auto" and self.estimator is None
-        return Reserve(procedure, left_above=int(is_optional and len(y) < SHORT))
+    def _sets(self, X: Table, call: Call, wanted: Wanted, asked: Asked) -> list[FlatSets]:
+        if self._reserve is None:
+            return super()._sets(X, call, wanted, asked)
+        return self._reserve.sets(call, partial(self._readings, X), wanted, asked)
 
-    def _without_pilot(self, readings: Floats, y: Floats) -> tuple[TableRefitter, Stretches]:
-        stretches = Stretches.of(self.target_transform, y)
-        plans = [Plan.exact(target.y) for target in stretches.applied_to(y)]
-        refitter = TableRefitter(readings, self._reader.conventions.schema, plans)
-        return refitter, stretches
-
-    def _rough_width(self, readings: Floats, y: Floats) -> float:
-        refitter, stretches = self._without_pilot(readings, y)
-        return refitter.rough_width(stretches.transforms[0])
-
-    def _with_pilot(
-        self,
-        X: Table,
-        pilot: Pilot,
-        peers: Floats,
-        y: Floats,
-        roles: Roles,
-        seeds: list[np.random.Generator],
-    ) -> tuple[Refitter, Stretches]:
-        """`peers` and `y` are the peers' values and responses."""
-        (seeding, learning), conventions = seeds, self._reader.conventions
-        with Pool.opened(self.n_jobs, self.verbose) as pool:
-            kind: Callable[..., Refitter] = PilotRefitter
-            if self.estimator is not None:
-                cross_fit, given = CrossFit.learn(
-                    seeded_clone(self.estimator, seeding),
-                    take_rows(X, roles.pilot),
-                    pilot.y,
-                    folds_of(roles.units),
-                    partial(pool.map, share=0.1),
-                )
-                pilot, kind = pilot._replace(given=given), partial(OwnEstimatorRefitter, cross_fit)
-                peers = np.column_stack([peers, cross_fit.predict(take_rows(X, roles.peers))])
-            model = learn(pilot, conventions, self.target_transform, len(peers), learning, pool)
-            transform = model.standardizer.transform
-            refitter = kind(model, peers, [Plan.exact(transform(y))], pool)
-        return refitter, Stretches((transform,))
+    def _p_values(self, X: Table, call: Call, y: Floats, scores: Sequence[Score]) -> Floats:
+        if self._reserve is None:
+            return super()._p_values(X, call, y, scores)
+        return self._reserve.p_values(call, partial(self._readings, X), y, scores)
 
     def _check_rows(self, X: Table) -> Table:
         X = self._as_table(X)
@@ -567,6 +478,7 @@ class ConformalTabular(ConformalBase):
         )
 
     def _readings(self, X: Table) -> Floats:
+        """Test rows that have been checked, as the reserve takes them."""
         return side_by_side(self._reader.conventions.schema.read(self._as_table(X)))
 
     def _as_table(self, X: Table) -> Table:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
@@ -18,6 +18,18 @@ from cdconf._utils.types import Floats, Table
 from cdconf._utils.warn import warn
 
 Value = TypeVar("Value")
+Wanted: TypeAlias = Sequence[tuple[Score, Fraction]]  # sets, each by its score and its level
+
+
+class Asked(NamedTuple):
+    """The caller's argument and its value for each set that is wanted, for warnings."""
+
+    name: str
+    values: Sequence[Fraction]
+
+
+def levels_of(wanted: Wanted) -> list[Fraction]:
+    return [level for _, level in wanted]
 
 
 class Call(NamedTuple):
@@ -27,14 +39,13 @@ class Call(NamedTuple):
     n_jobs: int | None
     verbose: bool
 
-    def sets(self, wanted: Sequence[tuple[Score, Fraction]], asked: str) -> list[FlatSets]:
-        """Of each pair of a score and a level. `asked` names the highest level in warnings."""
+    def sets(self, wanted: Wanted, asked: Asked) -> list[FlatSets]:
         request: dict[Score, list[Fraction]] = {}
         for score, level in sorted(wanted):
             request.setdefault(score, []).append(level)
         if (limits := self.procedure.limits).lone_negative is not None and ABSOLUTE in request:
             ranks = self.procedure.calibration.ranks(self.standing, request[ABSOLUTE][-1:])
-            limits.warn_of_open_tops(ranks, asked)
+            limits.warn_of_open_tops(ranks, f"{asked.name}={float(max(asked.values))}")
         chunks = self.run(Procedure.sets, lambda rows: (request,))
         return [
             concatenate([chunk[score][place] for chunk in chunks])

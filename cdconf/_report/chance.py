@@ -12,6 +12,7 @@ from scipy.stats import betabinom
 from cdconf._base import ConformalBase
 from cdconf._conformal.assurance import assured_rank
 from cdconf._conformal.levels import rank_of
+from cdconf._tabular import ConformalTabular
 from cdconf._utils.types import Floats
 
 TAIL = 0.025  # of the law, at each end
@@ -35,7 +36,7 @@ def allowed_coverage(
     peers, own_level = model._procedure.calibration, 1 - (1 - level) / n_scores
     standing = peers.standing_of(n_rows, options.get("strata"), options.get("shift_weight"))
     counts = peers.counts(standing)
-    if is_refitted and (reserve := model._reserve) is not None:
+    if is_refitted and isinstance(model, ConformalTabular) and (reserve := model._reserve):
         is_taken = reserve.takes(peers, standing, own_level)
         counts = np.where(is_taken, reserve.procedure.calibration.counts(standing), counts)
     strata = 0 * counts if standing.strata is None else standing.strata

@@ -16,6 +16,7 @@ from cdconf._models.own_estimator import BothWays
 from cdconf._models.pilot.refitter import PilotRefitter
 from cdconf._models.protocol import Refitter
 from cdconf._tables.containers.matrices import dense
+from cdconf._tabular import ConformalTabular
 from cdconf._utils.hashing import Hashes, hash_matrix
 from cdconf._utils.types import Floats, Table
 from cdconf._utils.warn import collected, warn
@@ -26,8 +27,10 @@ CHANCE = 1e-4
 def warn_of_training_rows(model: ConformalBase, X: Table, y: Floats) -> int:
     """Return how many it found. With a pilot and no reserve, a model knows only its peers."""
     with collected():  # predicting has given them
-        rows = model._test_rows(X) if model._reserve is None else model._readings(X)
-    procedure = model._procedure if model._reserve is None else model._reserve.procedure
+        if isinstance(model, ConformalTabular) and model._reserve is not None:
+            procedure, rows = model._reserve.procedure, model._readings(X)
+        else:
+            procedure, rows = model._procedure, model._test_rows(X)
     responses = procedure.refitter.plans[0].y, procedure.stretches.transforms[0](y)
     known, new = (
         hash_matrix(each[:, None], 1) ^ own
