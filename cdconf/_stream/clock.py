@@ -80,6 +80,16 @@ class Clock:
         cycles, slots = np.divmod(steps.astype(np.intp), self.cycle)
         return np.asarray(cycles * len(self.slots) + self.slots.searchsorted(slots))
 
+    def spans(self, time: float, counts: Indices) -> Floats:
+        """From a time to one that is so many steps later."""
+        if not self.months:
+            return np.asarray(counts * (self.step if self.step < math.inf else 1.0))
+        start = np.datetime64(int(time + SLACK * DAY), "s").astype("M8[M]")
+        months = start + np.append(0, counts * self.months).astype("m8[M]")
+        first, *later = months.astype("M8[s]").astype(np.float64)
+        into = float(min(time - first, 27 * DAY))  # which every month has
+        return np.asarray(np.add(later, into - time))
+
 
 def latest_period(periods: Indices, newest: Indices) -> int:
     """The present. Beyond it lie strays: rows after a long gap, which nothing has confirmed.
@@ -88,15 +98,20 @@ def latest_period(periods: Indices, newest: Indices) -> int:
     the stream was.
     """
     known = np.unique(periods)
-    gaps = np.diff(known)
-    usual = np.sort(gaps)[-min(3, (len(gaps) + 2) // 2)] if len(gaps) else 0
-    runs = np.split(known, np.flatnonzero(gaps > max(SHORTEST_OUTAGE, 2 * usual)) + 1)
+    is_long = np.diff(known) > max(SHORTEST_OUTAGE, 2 * usual_gap(known))
+    runs = np.split(known, np.flatnonzero(is_long) + 1)
     while len(runs) > 1:
         has_gone_back = len(newest) > 0 and newest.max() == runs[-2][-1]
         if len(runs[-1]) > 1 and not (has_gone_back and len(runs[-1]) < len(runs[-2])):
             break
         runs.pop()
     return int(runs[-1][-1])
+
+
+def usual_gap(periods: Indices) -> int:
+    """The longest between these, which are in order, but for one or two accidents."""
+    gaps = np.sort(np.diff(periods))
+    return int(gaps[-min(3, (len(gaps) + 2) // 2)]) if len(gaps) else 0
 
 
 def _step_of(gaps: Floats, are_dates: bool) -> tuple[float, bool]:

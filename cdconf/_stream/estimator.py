@@ -12,9 +12,9 @@ from sklearn.exceptions import NotFittedError
 from cdconf._base import ConformalBase
 from cdconf._conformal.levels import Levels, is_sequence
 from cdconf._storage.estimators import Stored
-from cdconf._stream import checks
+from cdconf._stream import checks, oddities
 from cdconf._stream.history import History
-from cdconf._stream.moment import Moment, warn_of_strays
+from cdconf._stream.moment import Moment
 from cdconf._stream.reading import StreamReader, without_copies
 from cdconf._stream.starting import first_state
 from cdconf._stream.state import Setup
@@ -159,7 +159,7 @@ class ConformalStream(Stored, RegressorMixin, BaseEstimator):  # type: ignore[mi
         original, X = X, as_table(X if has_estimator else by_name(X))  # which may take dicts whole
         responses = checks.check_known_responses(y, count_rows(X))
         warn_of_other_order(original, y=y)
-        reader = StreamReader.of(X, self.time, self.series)
+        reader = StreamReader.of(X, self.time, self.series, responses)
         stamps, X = reader.read(X), reader.for_model(X)
         setup = Setup(
             template=template,
@@ -174,13 +174,16 @@ class ConformalStream(Stored, RegressorMixin, BaseEstimator):  # type: ignore[mi
             tuning=Tuning(),
         )
         rows = without_copies(X, stamps)[0] if reader.identifies else np.arange(len(responses))
+        oddities.warn_of_other_responses(stamps, responses, rows)
+        if reader.time is None:
+            oddities.warn_of_unused_dates(X)
         rows = rows[np.lexsort((stamps.times[rows], stamps.clocks[rows]))]
         with collected() as caught:
             state = first_state(setup, take_rows(X, rows), responses[rows], stamps.take(rows))
         for warning in caught:  # a response may well rise with the time, or differ by series
             if not (isinstance(warning, ColumnWarning) and warning.column in reader.own_columns):
                 warn(warning)
-        warn_of_strays(state, stamps.take(rows), rows)
+        oddities.warn_of_strays(state, stamps.take(rows), rows)
         self._now = Moment(state, History.start(horizon, len(levels)))
         return self
 
@@ -224,8 +227,8 @@ class ConformalStream(Stored, RegressorMixin, BaseEstimator):  # type: ignore[mi
         Returns
         -------
         ndarray of shape (m, 2), or (m, 2, n_levels) for a sequence of levels
-            Lower and upper ends. They are finite, but for the end that `side` leaves open, and not
-            below zero while no response has been negative.
+            Lower and upper ends. They are finite, but for the end that `side` leaves open. None is
+            below zero while no response has been negative, not even an open one.
 
         Raises
         ------
@@ -235,7 +238,8 @@ class ConformalStream(Stored, RegressorMixin, BaseEstimator):  # type: ignore[mi
         Warns
         -----
         UserWarning
-            If a row lies too far ahead for the stream's past to judge.
+            If a row lies too far ahead for the stream's past to judge, or long before the present,
+            or is of a new series in a panel that has had none for a while.
 
         Examples
         --------
@@ -284,7 +288,7 @@ class ConformalStream(Stored, RegressorMixin, BaseEstimator):  # type: ignore[mi
         -----
         UserWarning
             If the model refuses the rows when it relearns. The old model then stays. Also if
-            rows are dated long after the others, or if a batch without series comes again.
+            rows' times look wrong, or if a batch without series comes again.
 
         Examples
         --------

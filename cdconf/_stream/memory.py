@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cdconf._stream.clock import Clock, latest_period
+from cdconf._stream.clock import Clock, latest_period, usual_gap
 from cdconf._stream.forecasting.seasons import find_seasons
 from cdconf._stream.groups import Groups
-from cdconf._stream.ledger import POOL, Ledger
-from cdconf._stream.reading import Stamps, StreamReader
+from cdconf._stream.ledger import POOL, Ledger, Rows
+from cdconf._stream.reading import Stamps, StreamReader, keys_at
 from cdconf._utils.hashing import Hashes
 from cdconf._utils.types import Floats, Indices
 
@@ -20,6 +20,8 @@ ROWS_SHARED = 60_000  # by all series, while that leaves each its least depth
 SEASONS_KEPT, MOST_FOR_SEASONS = 6, 360  # rows
 POOL_DEPTHS, POOL_PERIODS = (2000, 50_000), 20
 MOST_TIMES = 1000  # that a clock is learned from again
+FEWEST_REGULAR = 12  # times, to say that a period has one row of a series
+RARE = 0.02  # of the rows
 
 
 class Sorting(NamedTuple):
@@ -36,24 +38,37 @@ class Memory:
     clock: Clock
     now: int
     most_series: int
+    # The series whose latest period is set aside, since later updates went on from well before it.
+    gone_back: Hashes
 
     @classmethod
     def of(cls, ledger: Ledger, reader: StreamReader, most_series: int) -> "Memory":
         ledger = ledger.with_pool(np.empty(0, np.uint64))
         clock = _clock_of(ledger, reader.are_dates)
         now = latest_period(clock.periods(ledger.rows.clocks), np.empty(0, np.intp))
-        return cls(ledger, clock, now, most_series)._trimmed(reader)
+        return cls(ledger, clock, now, most_series, np.empty(0, np.uint64))._trimmed(reader)
 
     @cached_property
     def present(self) -> Ledger:
         """Without the strays."""
         is_stray = self.are_strays(self.ledger.rows.clocks)
+        is_stray[self.ahead] = True
         return self.ledger.take(~is_stray) if is_stray.any() else self.ledger
+
+    @cached_property
+    def ahead(self) -> Indices:
+        """The ledger's rows in the latest period of a series that has gone back."""
+        if len(self.gone_back) == 0:
+            return np.empty(0, np.intp)
+        rows, series = self.ledger.rows, self._series
+        periods = self.clock.periods(rows.clocks)
+        is_last = periods == np.maximum.reduceat(periods, series.firsts)[series.codes]
+        return np.flatnonzero(is_last & np.isin(rows.names, self.gone_back))
 
     @property
     def latest(self) -> Stamps:
         rows = self.present.rows
-        return Stamps(rows.names, rows.times, rows.clocks).take(np.array([rows.times.argmax()]))
+        return stamps_of(rows).take(np.array([rows.times.argmax()]))
 
     def are_strays(self, clocks: Floats) -> NDArray[np.bool_]:
         return self.clock.periods(clocks) > self.now
@@ -84,16 +99,72 @@ class Memory:
         if clock.n_times < MOST_TIMES and len(np.unique(ledger.rows.clocks)) > 1.3 * clock.n_times:
             clock = _clock_of(ledger, reader.are_dates)
         now = latest_period(clock.periods(ledger.rows.clocks), clock.periods(new.rows.clocks))
-        return Memory(ledger, clock, now, self.most_series)._trimmed(reader)
+        memory = replace(self, ledger=ledger, clock=clock, now=now)
+        if reader.identifies:
+            others = np.setdiff1d(self.gone_back, new.rows.names)
+            memory = replace(memory, gone_back=np.union1d(others, memory._gone_back(new.rows)))
+        return memory._trimmed(reader)
+
+    def redated(self) -> Stamps:
+        """The rows ahead that have come again with an earlier time.
+
+        The sign is that a row's response is that of its series' latest, and is otherwise rare.
+        """
+        rows, y, series, found = self.ledger.rows, self.ledger.y, self._series, []
+        for row in self.ahead.tolist():
+            own = slice(series.firsts[series.codes[row]], series.lasts[series.codes[row]] + 1)
+            is_twin = (y[own] == y[row])[np.argsort(rows.clocks[own])]
+            if is_twin[-2:].all() and is_twin[:-2].mean() < RARE:
+                found.append(row)
+        return stamps_of(rows).take(np.array(found, np.intp))
+
+    def without(self, stamps: Stamps) -> "Memory":
+        """Without these rows ahead."""
+        ledger = self.ledger.take(~np.isin(stamps_of(self.ledger.rows).keys(), stamps.keys()))
+        now = min(self.now, int(self.clock.periods(ledger.rows.clocks).max()))
+        gone_back = np.setdiff1d(self.gone_back, stamps.names)
+        return replace(self, ledger=ledger, now=now, gone_back=gone_back)
+
+    def second_in_their_periods(self, stamps: Stamps) -> Indices:
+        """Those of these new rows whose series has a row at another time of the same period.
+
+        There are none if such rows are common, as they are where times are irregular.
+        """
+        rows, periods = self.ledger.rows, self.clock.periods(stamps.clocks)
+        if periods.min() > self.now or self.clock.n_times < FEWEST_REGULAR:
+            return np.empty(0, np.intp)
+        cells = keys_at(rows.names, self.clock.periods(rows.clocks))
+        is_taken = np.isin(keys_at(stamps.names, periods), cells)
+        if is_taken.any():  # The hour that ends summer time comes twice, with the same clock.
+            is_taken &= ~np.isin(
+                keys_at(stamps.names, stamps.clocks), keys_at(rows.names, rows.clocks)
+            )
+            own = cells[(rows.names != POOL) | (len(self._series) == 1)]
+            is_taken &= len(np.unique(own)) > (1 - RARE) * len(own)
+        return np.flatnonzero(is_taken)
 
     @cached_property
     def _series(self) -> Groups:
         return Groups(self.ledger.rows.names)
 
     def _keys_from(self, time: float) -> tuple[Indices, Hashes]:
-        rows = self.ledger.rows
-        places = np.flatnonzero(rows.times >= time)
-        return places, Stamps(rows.names, rows.times, rows.clocks).take(places).keys()
+        places = np.flatnonzero(self.ledger.rows.times >= time)
+        return places, stamps_of(self.ledger.rows).take(places).keys()
+
+    def _gone_back(self, new: Rows) -> Hashes:
+        """The series whose `new` rows leave one period alone ahead of them, past an unusual gap."""
+        rows, series, found = self.ledger.rows, self._series, []
+        names, codes = np.unique(new.names, return_inverse=True)
+        newest = np.full(len(names), np.iinfo(np.intp).min)
+        np.maximum.at(newest, codes, self.clock.periods(new.clocks))
+        places = rows.names[series.firsts].searchsorted(names)
+        latest = self.clock.periods(np.maximum.reduceat(rows.clocks, series.firsts)[places])
+        for i in np.flatnonzero(latest > newest + 1).tolist():
+            own = slice(series.firsts[places[i]], series.lasts[places[i]] + 1)
+            known = np.unique(self.clock.periods(rows.clocks[own]))
+            if len(known) > 2 and newest[i] == known[-2] < latest[i] - usual_gap(known[:-1]):
+                found.append(i)
+        return names[found]
 
     def _trimmed(self, reader: StreamReader) -> "Memory":
         """Only once it is a tenth too long, since that takes a sort."""
@@ -110,6 +181,10 @@ class Memory:
         if (series.sizes <= 1.1 * depths).all() and len(series) <= 1.1 * self.most_series:
             return self
         return replace(self, ledger=self.ledger.trimmed(depth, pool_depth, self.most_series))
+
+
+def stamps_of(rows: Rows) -> Stamps:
+    return Stamps(rows.names, rows.times, rows.clocks)
 
 
 def replaced(keys: Hashes, y: Floats, new_keys: Hashes, new: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""A stream between two updates: it takes a call's rows apart, and warns of what is odd in them."""
+"""A stream between two updates: it takes a call's rows apart."""
 
 import pickle
 import threading
@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from cdconf._stream import oddities
 from cdconf._stream.forecaster import Issued
+from cdconf._stream.groups import Groups
 from cdconf._stream.history import History
 from cdconf._stream.model import Answers
-from cdconf._stream.reading import Stamps, StreamReader, row_hashes, without_copies
+from cdconf._stream.reading import Stamps, row_hashes, without_copies
 from cdconf._stream.state import State
-from cdconf._stream.times import as_times
 from cdconf._tables.containers.rows import as_table, copy_rows, take_rows
 from cdconf._utils.hashing import hash_matrix
 from cdconf._utils.types import Floats, Indices, Table
@@ -22,7 +23,6 @@ from cdconf._utils.warn import warn
 MOST_CELLS_REMEMBERED = 100_000
 BATCHES_REMEMBERED = 100
 FEWEST_TELLING = 3  # different responses in a batch, where responses often repeat
-SHORT_LEAD = 3  # periods, of which no past is too short to judge
 
 
 @dataclass(frozen=True)
@@ -46,18 +46,12 @@ class Moment:
         state, setup = self.state, self.state.setup
         rows = setup.reader.for_model(X)
         answers = state.fit.answers(rows, setup.reader.own_columns, setup.tuning)
-        issued = state.issue(self._stamps(X), answers)
+        issued = state.issue(stamps := self._stamps(X), answers)
         self._last.clear()
         if _is_small(rows) and (key := _fingerprint(copy_rows(rows))) is not None:
             self._last[key] = answers
-        longest = max(3 * state.outlooks.bare.longest_lead // 2, SHORT_LEAD)
-        if (leads := issued.forecast.leads).max() > longest:
-            warn(
-                f"{np.count_nonzero(leads > longest):,} of {len(leads):,} rows lie up to "
-                f"{leads.max():,} periods past their series' latest response, as row "
-                f"{leads.argmax()} does, and the stream's past can judge {longest:,}. Their "
-                "intervals may cover too little. Check their times, or update the stream first."
-            )
+        oddities.warn_of_leads(state, stamps)
+        oddities.warn_of_new_series(state, stamps)
         return issued
 
     def after(self, X: Table, y: Floats, given: Floats | None) -> "Moment":
@@ -79,29 +73,39 @@ class Moment:
             answers.take(new),
             None if given is None else given[new],
         )
-        warn_of_strays(state, stamps.take(new), new)
+        oddities.warn_of_strays(state, stamps.take(new), new)
+        if len((redated := state.memory.redated()).times):
+            oddities.warn_of_redated_rows(state, redated)
+            state = state.without(redated)
+        oddities.warn_of_rows_ahead(state, self.state.memory)
         shape = setup.horizon, len(setup.levels)
         history = self.history.after(stamps.times[new].max(), counts, *shape)
         return Moment(state, history, batches, self._lock)
 
     def _stamps(self, X: Table) -> Stamps:
         reader, memory = self.state.setup.reader, self.state.memory
-        if reader.time is not None and not reader.is_implied:
-            return reader.read(X)
-        step = memory.clock.step
-        return reader.read(X, memory.latest, step if reader.time and step < np.inf else 1.0)
+        stamps = reader.read(X)
+        if reader.finds_times_in(X):
+            return stamps
+        latest, order = memory.latest, np.argsort(stamps.names, kind="stable")
+        spans = np.empty(len(order))
+        spans[order] = counts = Groups(stamps.names[order]).positions + 1
+        if reader.time is not None:
+            oddities.warn_of_lost_index()
+            spans[order] = memory.clock.spans(latest.clocks[0], counts)
+        return Stamps(stamps.names, latest.times + spans, latest.clocks + spans)
 
     def _sorted(self, X: Table, y: Floats, stamps: Stamps) -> tuple[State, Indices]:
         """The state with any revised responses, and the rows that are new."""
         state = self.state
         kept, shared = without_copies(X, stamps)
         new, again, too_old = (kept[rows] for rows in state.memory.sort(stamps.take(kept)))
-        warn_of_shared_times(state.setup.reader, np.intersect1d(shared, new))
-        if len(too_old):
-            warn(
-                f"{len(too_old):,} rows, such as row {too_old[0]}, are older than all that the "
-                "stream keeps of their series, so it leaves them out. Check their times. To learn "
-                "from an older past, fit again."
+        oddities.warn_of_other_responses(stamps, y, kept)
+        oddities.warn_of_shared_times(state.setup.reader, np.intersect1d(shared, new))
+        oddities.warn_of_old_rows(too_old)
+        if len(new):
+            oddities.warn_of_shared_periods(
+                new[state.memory.second_in_their_periods(stamps.take(new))]
             )
         return state.revised(y[again], stamps.take(again)) if len(again) else state, new
 
@@ -118,28 +122,6 @@ class Moment:
                 "apart, so they count again. If a job was retried, go back to the saved stream."
             )
         return *self.batches[1 - BATCHES_REMEMBERED :], batch
-
-
-def warn_of_strays(state: State, stamps: Stamps, rows: Indices) -> None:
-    if (is_stray := state.memory.are_strays(stamps.clocks)).any():
-        first, kind = int(is_stray.argmax()), state.setup.reader.kind
-        stray, latest = as_times(np.append(stamps.times[first], state.memory.latest.times), kind)
-        if kind == "date":
-            stray, latest = (np.datetime_as_string(each, "auto") for each in (stray, latest))
-        warn(
-            f"Row {rows[first]} has the time {stray}, long after the stream's latest, {latest}. "
-            "It sets such rows aside until a later period follows them. If the time is wrong, "
-            "send the row again with the right one."
-        )
-
-
-def warn_of_shared_times(reader: StreamReader, rows: Indices) -> None:
-    if len(rows) and (reader.series or reader.has_labels):
-        warn(
-            f"{len(rows):,} different rows, such as row {rows[0]}, share their series and time. "
-            "They are all kept, as one series. If they are not one, fit again with the columns "
-            "that tell them apart as series, or with series=None."
-        )
 
 
 def _is_small(X: Table) -> bool:

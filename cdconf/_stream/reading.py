@@ -30,7 +30,11 @@ class Stamps(NamedTuple):
 
     def keys(self) -> Hashes:
         """Of each row's series and time."""
-        return self.names ^ hash_matrix(self.times[:, None], TIME_SEED)
+        return keys_at(self.names, self.times)
+
+
+def keys_at(names: Hashes, times: Floats | Indices) -> Hashes:
+    return names ^ hash_matrix(np.asarray(times, np.float64)[:, None], TIME_SEED)
 
 
 @dataclass(frozen=True)
@@ -44,7 +48,8 @@ class StreamReader:
     is_bare: bool = False  # whether X has no columns, so that the model gets its index
 
     @classmethod
-    def of(cls, X: Table, time: Any, series: Any) -> "StreamReader":
+    def of(cls, X: Table, time: Any, series: Any, y: Floats | None = None) -> "StreamReader":
+        """`y` only tells exact copies of rows, as overlapping exports leave them, from sales."""
         is_auto = isinstance(series, str) and series == "auto"
         dated = [level for level in levels_of(X) if has_dates(X, level)]
         if time is None and not dated:
@@ -58,6 +63,11 @@ class StreamReader:
         times, sources, has_labels = reader.read(X)[0], None, False
         if is_auto:
             sources, has_labels = find_series(X, place, times)
+            if sources is None and y is not None:
+                whole = row_hashes(X) ^ hash_matrix(np.column_stack([times, y]), TIME_SEED)
+                if len(rows := np.sort(np.unique(whole, True)[1])) < len(y) <= 2 * len(rows):
+                    kept = X.iloc[rows] if levels_of(X) else take_rows(X, rows)
+                    sources = find_series(kept, place, times[rows])[0]
         elif series is not None:
             sources = given_series(X, series, place, times)
         return cls(reader, sources, time is None, has_labels, width_of(X) == 0)
@@ -87,17 +97,17 @@ class StreamReader:
         columns = {str(level.name): level.column(X).iloc[:, 0] for level in levels_of(X)}
         return type(X)(columns)
 
-    def read(self, X: Table, after: Stamps | None = None, step: float = 1.0) -> Stamps:
-        """Rows that have no time follow `after`, one `step` apart."""
+    def finds_times_in(self, X: Table) -> bool:
+        return self.time is not None and (
+            not self.is_implied or any(has_dates(X, level) for level in levels_of(X))
+        )
+
+    def read(self, X: Table) -> Stamps:
+        """Rows that have no time are numbered from 0."""
         names = series_names(self.series, X)
-        if self.time is None or (
-            self.is_implied and not any(has_dates(X, level) for level in levels_of(X))
-        ):
-            steps = step * np.arange(1.0, len(names) + 1)
-            if after is None:
-                return Stamps(names, steps - 1, steps - 1)
-            return Stamps(names, after.times[0] + steps, after.clocks[0] + steps)
-        return Stamps(names, *self.time.read(X))
+        if self.time is not None and self.finds_times_in(X):
+            return Stamps(names, *self.time.read(X))
+        return Stamps(names, *np.tile(np.arange(float(len(names))), (2, 1)))
 
 
 def row_hashes(X: Table) -> Hashes:

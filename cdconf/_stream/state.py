@@ -105,6 +105,10 @@ class State:
         state = replace(state, window=state.window.with_rows(X, y, stamps), due=self.due - len(y))
         return state._relearned() if state.due <= 0 else state, counts
 
+    def without(self, stamps: Stamps) -> "State":
+        window = self.window and self.window.without(stamps)
+        return replace(self, memory=self.memory.without(stamps), window=window)
+
     def revised(self, y: Floats, stamps: Stamps) -> "State":
         """With other responses for rows that it has."""
         if (memory := self.memory.revised(stamps, y)) is self.memory:

@@ -32,7 +32,7 @@ from cdconf._tables.containers.rows import append_row, conform, stack, take_rows
 from cdconf._tables.encoding.schema import Field
 from cdconf._tables.parsing.kinds import kind_of
 from cdconf._tables.parsing.text import RULES
-from cdconf._utils.types import Floats, Table
+from cdconf._utils.types import Floats, Indices, Table
 
 MOST_PIECES = 100
 
@@ -68,9 +68,14 @@ class Window:
     def revised(self, y: Floats, stamps: Stamps) -> "Window":
         return replace(self, y=replaced(self.stamps.keys(), self.y, stamps.keys(), y))
 
+    def without(self, stamps: Stamps) -> "Window":
+        return self._of(np.flatnonzero(~np.isin(self.stamps.keys(), stamps.keys())))
+
     def joined(self) -> "Window":
         """As one piece, without the rows that are too old."""
-        kept = np.arange(max(len(self.y) - self.most, 0), len(self.y))
+        return self._of(np.arange(max(len(self.y) - self.most, 0), len(self.y)))
+
+    def _of(self, kept: Indices) -> "Window":
         X = take_rows(stack(self.tables), kept)
         return Window(self.most, (X,), self.y[kept], self.stamps.take(kept))
 

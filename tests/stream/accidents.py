@@ -100,6 +100,13 @@ def late_date(case, period, rng):
     return [(X.set_axis(X.index[:-1].append(pd.DatetimeIndex([late]))), y)]
 
 
+def early_row(case, period, rng):
+    """A row that is dated a few periods ahead, and may be sent again."""
+    X, y = rows(case, period, period + 1)
+    ahead = X[-1:].set_axis(case.dates[[period + rng.integers(3, 8)]])
+    return [(ahead, y[-1:]), (X, y) if rng.integers(2) else (X[:-1], y[:-1])]
+
+
 def corrected(case, period, rng):
     return [*wild_period(case, period, rng), rows(case, period, period + 1)]
 
@@ -121,6 +128,7 @@ ACCIDENTS = {
     "wild response": wild_response,
     "wild period": wild_period,
     "late date": late_date,
+    "early row": early_row,
     "corrected": corrected,
     "newcomer": newcomer,
     "in pieces": in_pieces,

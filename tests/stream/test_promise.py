@@ -12,6 +12,9 @@ from cdconf._stream.tracking import LEAST_REACH, Forecast, Tracker
 
 # By side, the ends that each inequality counts.
 ENDS = {"both": [[0, 1]], "lower": [[0]], "upper": [[1]], "equal_tails": [[0], [1]]}
+IN_ANY_ORDER = pytest.mark.filterwarnings(
+    "ignore:.*(long after the stream|earlier update had the time|that time for a mistake)"
+)
 
 
 def just_outside(intervals, centres, rng, step):
@@ -78,7 +81,7 @@ def least_slack(stretches, side="both", levels=(0.9,), delay=0, relearn=None, sh
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:.*long after the stream")
+@IN_ANY_ORDER
 @settings(max_examples=50)
 @given(
     stretches=st.lists(
@@ -106,6 +109,7 @@ def test_the_bound_is_nearly_reached(side):
     assert 0 <= least_slack([("chosen to miss", 60, 1)], side) < 2
 
 
+@IN_ANY_ORDER
 def test_a_fault_in_the_count_breaks_it(monkeypatch):
     """The fault counts a late response against today's interval, and not the one it was given."""
     case = {"stretches": [("chosen to miss", 100, 1)], "delay": 2}

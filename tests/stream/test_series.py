@@ -98,13 +98,15 @@ def test_an_index_is_used_though_the_newest_row_comes_first(form, has_column):
     assert stream.history_["time"][-1] == panel.dates[-1]
 
 
-def test_later_rows_may_lack_an_index_that_was_not_named():
+@pytest.mark.parametrize("frequency", ["D", "MS", "QS"])
+def test_later_rows_may_lack_an_index_that_was_not_named(frequency):
     X, y = walk(50)
-    dated = pd.DataFrame({"x": X[:, 1]}, index=pd.date_range("2024", periods=50))
+    dated = pd.DataFrame({"x": X[:, 1]}, index=pd.date_range("2024", periods=50, freq=frequency))
     plain = dated.reset_index(drop=True)
     streams = [quick_stream(time=None).fit(dated[:40], y[:40]) for _ in range(2)]
-    given = [run(s, each[40:], y[40:], 2) for s, each in zip(streams, (dated, plain), strict=True)]
-    np.testing.assert_array_equal(*given)
+    with pytest.warns(UserWarning, match="taken as its next periods"):
+        given = run(streams[1], plain[40:], y[40:], 2)
+    np.testing.assert_array_equal(given, run(streams[0], dated[40:], y[40:], 2))
     with pytest.raises(ValueError, match="X lacks level 'day' of the index"):
         quick_stream(time="day").fit(dated.rename_axis("day"), y).predict(plain)
 

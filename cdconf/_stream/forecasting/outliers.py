@@ -11,6 +11,7 @@ from cdconf._utils.types import Floats, Indices
 MOST_ACCIDENTS = 2  # in a series' memory. What happens more often is a habit.
 FACTOR, FEW = 2.5, 20  # a bound is FACTOR (1 + FEW / n) times the largest of n usual values
 ABSURD = 300  # upper quartiles, beyond which even a habit is wild, as a code for missing is
+NOTHING = 0.01  # of a series' mean
 LONG_FLAT = 8  # periods
 LEAST_SHIFT = 0.5  # of a bound. From here to the bound, more and more of a lasting step is a shift.
 
@@ -50,7 +51,8 @@ def cleaned(series: Groups, y: Floats, periods: Indices, seasons: list[int]) -> 
     So the latest response counts as one until the next confirms it.
     """
     changes, limits = _changes_and_limits(series, y, periods)
-    if not (changes > LEAST_SHIFT * limits).any():
+    is_outage = _are_outages(series, y, changes)
+    if not (is_outage | (changes > LEAST_SHIFT * limits)).any():
         return Cleaned(np.zeros(len(y), bool), np.zeros(len(y)))
     around = np.array([series.shifted(y, steps) for steps in range(-2, 3)])
     for end, absent in (series.firsts, slice(2)), (series.lasts, slice(3, 5)):
@@ -63,9 +65,9 @@ def cleaned(series: Groups, y: Floats, periods: Indices, seasons: list[int]) -> 
         is_repeated = (keys[others] == keys[peaks] + lag) & (excess[others] / excess[peaks] > 0.5)
         is_lone[peaks[is_repeated]] = False
     # The largest spikes must not raise the bar for other accidents, nor hide a flat start.
-    is_spike = is_lone & (np.abs(excess) > limits)
+    is_spike = is_lone & (is_outage | (np.abs(excess) > limits))
     limits = _changes_and_limits(series, np.where(is_spike, np.nan, y), periods)[1]
-    is_spike = is_lone & (np.abs(excess) > limits)
+    is_spike = is_lone & (is_outage | (np.abs(excess) > limits))
     # A lone large step between the other responses is a shift. One that is undone at once is not.
     held = _held(series, np.where(is_spike, np.nan, y))
     steps = filled(held - series.before(held))
@@ -80,6 +82,19 @@ def cleaned(series: Groups, y: Floats, periods: Indices, seasons: list[int]) -> 
         share = 1 if abs(step) >= limit else (abs(step) / limit - LEAST_SHIFT) / (1 - LEAST_SHIFT)
         offsets[series.firsts[series.codes[shift]] : shift] += share * step
     return Cleaned(is_spike, offsets)
+
+
+def _are_outages(series: Groups, y: Floats, changes: Floats) -> NDArray[np.bool_]:
+    """By cell: next to nothing, in a series that otherwise stays well above zero.
+
+    A fall cannot pass zero, so in a seasonal series it may never be large enough to be wild.
+    """
+    is_low = np.abs(y) < NOTHING * (means := series.mean(y))[series.codes]
+    if not is_low.any():
+        return is_low
+    lowest = -series.largest(-np.where(is_low | np.isnan(y), np.inf, y), np.ones(len(series), int))
+    is_clear = (lowest > means / 10) & (lowest > 2 * series.mean(changes))
+    return is_low & (is_clear & (series.sum(is_low) <= MOST_ACCIDENTS))[series.codes]
 
 
 def _changes_and_limits(series: Groups, y: Floats, periods: Indices) -> tuple[Floats, Floats]:
