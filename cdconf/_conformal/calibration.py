@@ -146,6 +146,8 @@ class Calibration:
         pairs = sorted(zip(levels, values, strict=True), key=lambda pair: -pair[0])
         short = (value for each, value in pairs if self._lacking(standing, each).any())
         asked, *others = (f"{name}={float(value)}" for value in dict.fromkeys(short))
+        if name == "confidence_level" and level not in values:
+            advice = f" With equal_tails, each end needs the level {float(level)}.{advice}"
         if others:
             advice = f" The same goes for {listed(others)}.{advice}"
         result = "an infinite quantile" if name == "quantile" else "the whole line"
@@ -161,6 +163,8 @@ class Calibration:
                 cause = f"strata of fewer than {rows_needed(level)} {kind} rows: {names}"
             else:
                 cause += f" in their stratum: {names}"
+            if len(standing.unseen):
+                cause += f". Fit saw only the labels {show_labels(self.labels)}"
         warn(
             f"At {asked}, {lacking.sum()} of {standing.n_rows} rows get {result}, since they "
             f"have {cause}. Lower the level, or add training rows like them.{advice}"

@@ -194,7 +194,8 @@ def test_a_rows_answer_is_its_own(n_jobs):
 @ESTIMATORS
 def test_one_warning_names_the_strata_that_get_the_whole_line(make):
     model = make().fit(X, y, strata=["big"] * 22 + ["small"] * 8)
-    with pytest.warns(UserWarning, match="2 of 3 rows .* than 9 .*: 'small', 'new'") as caught:
+    message = "2 of 3 rows .* than 9 .*: 'small', 'new'. Fit saw only the labels 'big', 'small'"
+    with pytest.warns(UserWarning, match=message) as caught:
         intervals = model.predict_interval(X_new, [0.5, 0.9], strata=["new", "big", "small"])
     assert [warning.filename for warning in caught] == [__file__]
     assert np.isinf(intervals).all(axis=1).tolist() == [[1, 1], [0, 0], [0, 1]]
@@ -211,7 +212,7 @@ def test_a_heavy_test_row_gets_the_whole_line_and_a_weightless_one_does_not():
 
 
 def test_equal_tails_need_more_rows():
-    with pytest.warns(UserWarning, match="0.9 needs at least 19 training rows"):
+    with pytest.warns(UserWarning, match="0.9 needs at least 19 .* each end needs the level 0.95"):
         lasso().fit(X[:15], y[:15]).predict_set(X_new, side="equal_tails")
 
 

@@ -54,11 +54,23 @@ def test_unfamiliar_rows_get_one_warning(model, n_rows, change, message):
         X["area"].mask(X.index == 499, -999),
         X["area"].mask(X.index % 4 == 0),
         X["area"] / 100,
+        X["area"].mask(X.index == 499, 0),
     ],
 )
 def test_a_long_call_shows_what_one_row_cannot(model, area):
     with pytest.warns(UnfamiliarRowsWarning, match="'area'"):
         model.predict(X.assign(area=area)[200:])
+
+
+def test_one_cell_of_a_long_call_in_a_new_unit_is_named(model):
+    with pytest.warns(UnfamiliarRowsWarning, match="'plot' has a new unit .*'120 sq ft'"):
+        model.predict(X[200:].assign(plot=X["plot"].mask(X.index == 499, "120 sq ft")))
+
+
+def test_zero_is_no_code_in_a_column_that_comes_near_it():
+    table = X.assign(age=X["age"] + 1)
+    with warnings.catch_warnings(action="error"):
+        ConformalTabular().fit(table[:200], y[:200]).predict(table[200:].replace({"age": {1: 0}}))
 
 
 def test_random_rows_get_none(model):
@@ -138,6 +150,12 @@ def test_indexes_in_different_orders(model):
         model.fit(table.sort_values("age"), responses)
     with warnings.catch_warnings(action="error"):
         model.fit(table.set_axis(range(10, 60)), responses)
+
+
+def test_the_columns_of_a_dict_in_different_orders():
+    columns = {"area": X["area"][:50], "age": X["age"][:50].sort_values()}
+    with pytest.warns(UserWarning, match=r"X\['area'\] and X\['age'\] .* different orders"):
+        ConformalTabular().fit(columns, y[:50])
 
 
 def test_a_row_as_a_series_gets_its_error_and_no_warning(model):

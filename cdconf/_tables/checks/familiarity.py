@@ -31,6 +31,7 @@ MOST_LABELS = 100_000  # that are kept
 FAR = 3  # ranges beyond the training values, times their tail's length
 WILD = 30  # likewise, for a value that is reported even if it is the only one of a long call
 NEGATIVE_CODES = -99, -999, -9999, -99999, -999999  # for a gap, where no value was negative
+CLEAR_OF_ZERO = 0.1  # of the largest value: if the least is above it, 0 is such a code too
 RAREST_LATER_DATE = 250  # a random row passes the last date by the margin once in so many
 COLUMNS_SHOWN = 5
 SIZES_KEPT, SIZES_COMPARED = 199, 1000  # of a training column, and of a call's
@@ -217,7 +218,8 @@ class _Call:
         sign = ~np.isnan(tags if values is None else tags + values) & ~is_among(tags, habits.tags)
         if values is not None:
             sign &= tags != mark_of(PADDED)
-            if self._stands_out(sign, habits.new_tags, LEAST_EXCESS, True):
+            is_first = habits.new_tags == 0 and self.n_units >= FEWEST_ROWS and sign.any()
+            if is_first or self._stands_out(sign, habits.new_tags, LEAST_EXCESS, True):
                 return (
                     f"has a new unit in {self._share(sign)}: {self._example(sign)}. Convert it to "
                     "the unit that it had in fit."
@@ -244,6 +246,8 @@ class _Call:
         lengths = np.fmax((low - values) / habits.reaches[0], (values - high) / habits.reaches[1])
         lengths *= not habits.is_id
         is_wild = (lengths > WILD) | (np.isin(values, NEGATIVE_CODES) & (low >= 0))
+        if low > CLEAR_OF_ZERO * high and habits.sizes is not None and kind == "number":
+            is_wild |= (values == 0) & (len(np.unique(habits.sizes)) >= FEWEST_ROWS)
         as_cause: type[str] = str
         if self._stands_out(lengths > FAR, 0, LEAST_EXCESS, alone=True):
             sign = lengths > FAR

@@ -144,6 +144,10 @@ def stack(tables: Sequence[Table]) -> Table:
 
 def warn_of_other_order(X: Table, **others: Any) -> None:
     """Of each argument that has a value for each row, by its name. A dict may hold several."""
+    own = "X"
+    if type(X) is dict and library_of(first := next(iter(X.values()), None)) == "pandas":
+        others = {f"X[{key!r}]": column for key, column in X.items()} | others
+        X, own = first, next(iter(others))
     if library_of(X) != "pandas":
         return
     for name, value in others.items():
@@ -152,9 +156,9 @@ def warn_of_other_order(X: Table, **others: Any) -> None:
             library_of(each) == "pandas" and _is_reordered(X.index, each.index) for each in parts
         ):
             warn(
-                f"The indexes of X and {name} hold the same labels in different orders, and rows "
-                f"are matched by position. To match them by label, pass {name}.loc[X.index]. If "
-                f"the positions are right, pass {name}.to_numpy()."
+                f"The indexes of {own} and {name} hold the same labels in different orders, and "
+                "rows are matched by position. To match them by label, pass "
+                f"{name}.loc[{own}.index]. If the positions are right, pass {name}.to_numpy()."
             )
 
 

@@ -51,7 +51,7 @@ DESCRIPTIONS = {
     "date": "dates",
     "duration": "durations",
     "mixed": "text mixed with other values",
-    "nested": "lists, structs or other objects",
+    "nested": "lists, structs or other objects, or values of several kinds",
 }
 
 
