@@ -95,7 +95,11 @@ given <- function(...) {
   Filter(Negate(is.null), list(...))
 }
 
-as_settings <- function(settings) {
+as_settings <- function(...) {
+  if ("weights" %in% ...names()) {  # as lm takes them, often by a column's bare name
+    stop("There is no argument 'weights': all rows count alike. Leave it out.", call. = FALSE)
+  }
+  settings <- list(...)
   if (length(settings) && (is.null(names(settings)) || !all(nzchar(names(settings))))) {
     stop("Every further argument must have a name, as in pilot = 0.5.", call. = FALSE)
   }

@@ -15,7 +15,7 @@ conformal <- function(formula, data, ..., strata = NULL, groups = NULL) {
     groups = column_or_values(groups, data, "groups")
   )
   arguments <- list(
-    x = x, y = y$table, settings = as_settings(list(...)),
+    x = x, y = y$table, settings = as_settings(...),
     by_row = by_row(labels, nrow(data), y$rows)
   )
   new_fit(
@@ -28,11 +28,11 @@ conformal <- function(formula, data, ..., strata = NULL, groups = NULL) {
 conformal_lasso <- function(x, y, ..., strata = NULL) {
   x <- check_matrix(x, "x")
   y <- lasso_responses(y, x)
-  if ("lambda" %in% names(list(...))) {
+  if ("lambda" %in% ...names()) {
     stop("The penalty is named alpha here, as in scikit-learn. Rename lambda.", call. = FALSE)
   }
   arguments <- list(
-    x = as_matrix(x[y$rows, , drop = FALSE]), y = y$table, settings = as_settings(list(...)),
+    x = as_matrix(x[y$rows, , drop = FALSE]), y = y$table, settings = as_settings(...),
     by_row = by_row(given(strata = strata), nrow(x), y$rows)
   )
   new_fit(

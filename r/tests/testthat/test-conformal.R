@@ -75,6 +75,7 @@ test_that("Python's warnings and errors become R's, each time, with R's row numb
   data$number[5] <- Inf
   expect_error(suppressMessages(conformal(y ~ ., data)), "row 5")
   expect_error(conformal(y ~ whole, new, pilott = 1), "pilott")
+  expect_error(conformal(y ~ whole, new, weights = number), "no argument 'weights'")
   expect_error(conformal(text ~ whole, new), "must be one column of numbers")
   expect_error(predict(fit, new, level = 90), "between 0 and 1")
   expect_error(predict(fit, new, interval = "prediction"), "no argument 'interval'")
