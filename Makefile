@@ -11,7 +11,7 @@ MEASUREMENTS := speed tabular-speed command-speed long-table stream-speed rivals
 	coverage own-model groups calibration adaptive penalty alarms survey streams joint
 
 .PHONY: build demo test slow differential accidents parsers experiment lint docs rpy2 parity bench clean \
-	horizons horizon-speed r-package portable sanitize clang aarch64 windows oldest package package-all $(MEASUREMENTS)
+	horizons horizon-speed r-package portable sanitize clang aarch64 windows oldest newest package package-all $(MEASUREMENTS)
 .PRECIOUS: .venv/group-%
 
 build: .venv/core
@@ -20,7 +20,7 @@ demo: build
 	$(BIN)/python examples/diabetes.py
 
 # Each worker has one core. The tests of threads set their own counts.
-test slow: export OMP_NUM_THREADS = 1
+test slow oldest newest windows: export OMP_NUM_THREADS = 1
 
 test: build .venv/group-test
 	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not slow" $(ARGS)
@@ -69,14 +69,8 @@ r-package: build .venv/group-test
 portable sanitize clang: build .venv/group-test
 	.ci/test-build $@ $(ARGS)
 
-aarch64: .venv/pip
-	.ci/test-aarch64 $(ARGS)
-
-windows: .venv/pip
-	.ci/compile-windows
-
-oldest: .venv/pip
-	.ci/test-oldest $(ARGS)
+aarch64 windows oldest newest: .venv/pip
+	.ci/test-$@ $(ARGS)
 
 package:
 	.ci/test-package $(PYTHON)

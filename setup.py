@@ -80,6 +80,8 @@ setup(
             "wraparound": False,
             "cdivision": True,
             "auto_pickle": False,
+            # Threads only read what a model holds. Each call has its own objects to write to.
+            "freethreading_compatible": True,
         },
     ),
 )

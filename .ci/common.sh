@@ -30,6 +30,12 @@ private_apt() {
         -o Dir::Cache="$work/apt" -o Debug::NoLocking=1 "$@"
 }
 
+# Usage: conda_environment FOLDER [micromamba's arguments]
+conda_environment() {
+    command -v micromamba >/dev/null || { echo "Install micromamba first." >&2; return 1; }
+    quietly micromamba create --yes --override-channels --channel conda-forge --prefix "$@"
+}
+
 # Usage: test_copy PYTHON [pytest's arguments]. Leaves out the slow tests.
 test_copy() {
     local python=$1

@@ -252,7 +252,9 @@ def test_a_model_of_format_2_still_takes_coded_dates():
 
 @pytest.mark.parametrize("make", [MAKERS["kernel"], counting])
 @pytest.mark.parametrize("first", LIBRARIES)
-@pytest.mark.parametrize("values", [DAYS.astype("M8[us]"), DAYS + 1, DURATIONS.astype("m8[ms]")])
+@pytest.mark.parametrize(
+    "values", [DAYS.astype("M8[us]"), DAYS + np.timedelta64(1, "D"), DURATIONS.astype("m8[ms]")]
+)
 def test_one_unit_is_the_same_in_every_library(make, first, values):
     model = make().fit(first({"when": values}), y)
     found = [model.predict_pvalue(later({"when": values[:2]}), y[:2]) for later in LIBRARIES]
