@@ -3,7 +3,7 @@
 import gc
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, find, settings, strategies
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck
@@ -21,6 +21,7 @@ def pytest_addoption(parser):
 
 
 def pytest_collection_finish():
+    find(strategies.none(), lambda _: True)  # Hypothesis's first run looks for unfrozen referrers
     gc.freeze()  # or each full collection walks every imported library and every test
 
 

@@ -1,6 +1,7 @@
 """One cell's text. The oracle is Python's own formatting, which the reader must undo."""
 
 import datetime as dt
+import re
 
 import numpy as np
 import pytest
@@ -115,14 +116,19 @@ DAYS = [
 CLOCKS = [" %H:%M:%S", "T%H:%M:%S.000", " %I:%M:%S %p", ", %H:%M:%S", " at %I:%M:%S%p"]
 
 
+def written(moment, form):
+    """Windows's strftime takes only the characters of its locale, so it gets the codes alone."""
+    return re.sub("%.", lambda code: moment.strftime(code[0]), form)
+
+
 @given(st.datetimes(dt.datetime(1950, 1, 1), dt.datetime(2049, 12, 31)))
 def test_dates_and_times_in_many_forms(moment):
     moment = moment.replace(microsecond=0)
     seconds = moment.replace(tzinfo=dt.UTC).timestamp()
     for day in DAYS:
-        assert reading(moment.strftime(day))[FIRST] == seconds // 86400 * 86400
+        assert reading(written(moment, day))[FIRST] == seconds // 86400 * 86400
         for clock in CLOCKS:
-            found = reading(moment.strftime(day + clock))
+            found = reading(written(moment, day + clock))
             np.testing.assert_array_equal(found[[FORM, FIRST, MARK]], [text.DATE, seconds, np.nan])
     assert reading(moment.strftime("%d/%m/%Y %H:%M:%S"))[SECOND] == seconds
     assert reading(moment.ctime())[FIRST] == seconds
