@@ -49,7 +49,7 @@ def test_stored_sets_load():
 
 
 def test_a_pickle_names_only_public_classes_of_ours():
-    words = {word for _, word, _ in pickletools.genops(pickle.dumps(fitted_models()))}
+    words = [word for _, word, _ in pickletools.genops(pickle.dumps(fitted_models()))]
     ours = {word for word in words if isinstance(word, str) and word.startswith("cdconf")}
     assert ours == {"cdconf._grid", "cdconf._lasso", "cdconf._regressor"}
 

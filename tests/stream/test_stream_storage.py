@@ -42,8 +42,8 @@ def test_with_a_panel(n_days, hasty):
 def test_a_pickle_names_only_public_classes_and_no_frame():
     X, y = shops()
     stream = ConformalStream(time="date").fit(X[:60], y[:60]).update(X[60:], y[60:])
-    words = {word for _, word, _ in pickletools.genops(pickle.dumps(stream))}
-    modules = {w for w in words if isinstance(w, str) and w.startswith(("cdconf", "pandas"))}
+    words = {w for _, w, _ in pickletools.genops(pickle.dumps(stream)) if isinstance(w, str)}
+    modules = {word for word in words if word.startswith(("cdconf", "pandas"))}
     assert modules == {"cdconf._stream.estimator", "cdconf._tabular"}
     assert not {"_Moment", "State", "Tuning"} & words
 
