@@ -18,6 +18,7 @@ from cdconf._tables.containers.frames import (
     dtype_of,
     dtypes_of,
     frame_like,
+    in_utc,
     is_missing,
     is_number,
     is_pandas_category,
@@ -112,7 +113,7 @@ def _like(new: Column, contents: Contents, old: Column, known: Contents) -> Colu
     )
     column = wrapped(new_column(times.view("m8[us]" if wanted == nw.Duration else "M8[us]"), old))
     if known.zone is not None:
-        column = column.dt.replace_time_zone("UTC")
+        column = in_utc(column)
     return cast(column.to_native(), dtype_of(old))
 
 

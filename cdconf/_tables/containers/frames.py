@@ -146,6 +146,13 @@ def cast(column: Column, dtype: Any) -> Column:
     return plain if plain.type == dtype else plain.dictionary_encode().cast(dtype)
 
 
+def in_utc(times: Any) -> Any:
+    """Wrapped times without a zone. Arrow would look it up in a database that Windows lacks."""
+    if isinstance(dtype_of(times.to_native()), np.dtype):
+        return times.dt.replace_time_zone("UTC")
+    return times.cast(nw.Datetime(times.dtype.time_unit, "UTC"))
+
+
 def boxed(values: Sequence[Any]) -> NDArray[np.object_]:
     """A flat array, whatever its elements are."""
     return np.fromiter(values, dtype=object, count=len(values))

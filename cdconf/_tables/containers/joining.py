@@ -22,6 +22,7 @@ from cdconf._tables.containers.frames import (
     dtype_of,
     dtypes_of,
     frame_like,
+    in_utc,
     is_missing,
     is_number,
     is_pandas_category,
@@ -42,7 +43,7 @@ def moved(column: Column, like: Column) -> Column:
     source = wrapped(cast(column, decoded(dtype_of(column))))
     dates = wrapped(new_column(source.to_numpy(), like))  # in UTC
     if (zone := getattr(source.dtype, "time_zone", None)) is not None:
-        dates = dates.dt.replace_time_zone("UTC").dt.convert_time_zone(zone)
+        dates = in_utc(dates).dt.convert_time_zone(zone)
     return dates.to_native()
 
 
