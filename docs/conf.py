@@ -13,3 +13,5 @@ smartquotes = False
 html_theme = "furo"
 html_title = f"cdconf {release}"
 html_show_copyright = False
+html_static_path = ["_static"]
+html_css_files = ["manual.css"]
