@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from accidents import Case, Line, rows
 from stream_helpers import Panel, reloaded, walks
 
 from cdconf import ConformalStream, UnfamiliarRowsWarning
@@ -64,6 +65,14 @@ def test_a_month_of_zeros_is_left_out_like_any_wild_one(fitted):
     (X, y), later = PANEL.rows(N), PANEL.rows(N + 1)[0]
     zero, wild = (fitted().update(X, y * factor).predict(later) for factor in (0, 100))
     np.testing.assert_allclose(zero, wild, rtol=0.01)
+
+
+def test_a_wild_first_response_after_a_fit_is_as_if_it_had_not_come():
+    case = Case(pd.date_range("2024-01-01", periods=300), walks(300, 10), 298, {}, {})
+    stream = ConformalStream(Line()).fit(*rows(case, 0, 298))  # which is far off for most series
+    (X, y), later = rows(case, 298, 299), rows(case, 299, 300)[0]
+    skipped = stream.predict(later)
+    np.testing.assert_allclose(stream.update(X, 100 * y).predict(later), skipped, atol=1)
 
 
 def test_a_month_under_another_day_is_warned_of(fitted):

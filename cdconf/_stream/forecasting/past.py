@@ -13,6 +13,7 @@ from cdconf._stream.tuning import Tuning
 from cdconf._utils.types import Floats, Indices
 
 FLAT_KEPT = 5  # periods of a flat start, so that the step that ends it is not the only error
+NO_FIT = -1  # while a fit has had no response but wild ones
 
 
 class Origins(NamedTuple):
@@ -64,6 +65,7 @@ class Past:
         self.y = np.where(is_last_flat[cells.codes], own, tame)  # by row
         fits = np.maximum.reduceat(rows.fits, cells.firsts)
         errors = cells.mean(self.y - self.rows.centres)
+        errors = Groups(series.codes, fits).smooth(errors, tuning.error_rates)
         log_scales = cells.mean(np.log(rows.scales / rows.typical_scales))
         self.origins = Origins(
             periods=periods,
@@ -72,8 +74,8 @@ class Past:
             slopes=filled(series.smooth(rises, tuning.slope_rate)[:, 0]),
             amplitudes=self.seasonality.amplitudes,
             log_scales=series.smooth(log_scales, tuning.error_rates[-1])[:, 0],
-            fits=fits,
-            errors=filled(Groups(series.codes, fits).smooth(errors, tuning.error_rates)),
+            fits=np.where(np.isnan(errors[:, 0]), NO_FIT, fits),
+            errors=filled(errors),
         )
 
         # By series
