@@ -1,6 +1,7 @@
 """Forecasts every past row at one lead, and follows how each series' forecasts have done."""
 
 import math
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -116,10 +117,9 @@ class Backtest:
         series, tuning = self.past.series, self.tuning
         errors = np.abs(candidates - self.y[:, None])
         errors[np.isnan(errors[:, 1])] = np.nan
-        errors = self.past.cells.mean(filled(errors, errors[:, :2].mean(axis=1, keepdims=True)))
+        errors = self.past.cells.mean(filled(errors, (errors[:, :1] + errors[:, 1:2]) / 2))
         errors = errors + self.past.least_units[series.codes, None]
-        logs = filled(np.log(series.smooth(errors, self._rates(tuning.loss_rate))))
-        logs -= logs.min(axis=1, keepdims=True)
+        logs = _over_the_best(filled(np.log(series.smooth(errors, self._rates(tuning.loss_rate)))))
         counts = series.running_count(~np.isnan(errors[:, 0])).clip(max=2 / tuning.loss_rate)
         counts = counts[:, None] * self.crowd / self.overlap
         if prior is None:
@@ -129,7 +129,7 @@ class Backtest:
         # A candidate that is far worse for this series stays so, whatever it does for the others.
         logs += (prior - logs).clip(-1, 1) * tuning.loss_prior / (counts + tuning.loss_prior)
         logs = np.where(counts > 0, logs, prior)
-        return np.exp((logs - logs.min(axis=1, keepdims=True)).clip(max=200)), prior
+        return np.exp(_over_the_best(logs).clip(max=200)), prior
 
     def _discounts(self, alone: Floats, centres: Floats) -> Floats:
         """An old row that the model never forecast would have gained as much by it as the rest."""
@@ -186,3 +186,8 @@ class Backtest:
             shares *= 1 - counts / ENOUGH_ERRORS
         units = np.where(counts > 0, units + shares * (borrowed - units), borrowed)
         return np.asarray(units + past.least_units[past.series.codes])
+
+
+def _over_the_best(logs: Floats) -> Floats:
+    """Each row less its least. NumPy's `min` is several times as slow on rows this short."""
+    return np.asarray(logs - reduce(np.minimum, logs.T)[:, None])
