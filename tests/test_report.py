@@ -106,7 +106,7 @@ def test_slices_are_named_in_the_columns_own_words(frame):
 
 
 def test_labels_stay_text_in_html_in_a_terminal_and_in_the_picture():
-    pytest.importorskip("matplotlib").use("Agg")
+    pyplot = pytest.importorskip("matplotlib.pyplot")
     labels = np.resize(["<script>x</script>", "$a^^b$", "\x1b[2J\n"], 300)
     report = evaluate(LASSO, X[200:], y[200:], by=labels, baselines={"<b>": np.ones((300, 2))})
     tags, parser = set(), HTMLParser()
@@ -116,7 +116,7 @@ def test_labels_stay_text_in_html_in_a_terminal_and_in_the_picture():
     assert "\x1b" not in str(report)
     ax = report.plot()
     assert "$a^^b$ (100)" in [each.get_text() for each in ax.get_yticklabels()]
-    pytest.importorskip("matplotlib.pyplot").close(ax.figure)
+    pyplot.close(ax.figure)
 
 
 def test_many_labels_leave_the_text_short():

@@ -14,6 +14,7 @@ import numpy as np
 from benchmarks.report import print_table
 from benchmarks.studies.runs import SETS
 from benchmarks.suite.tables import load_frame
+from cdconf._conformal.peers import FEWEST_ROWS
 from cdconf._tables.checks import inspection
 from cdconf._tables.encoding.schema import Schema, shown_names
 from cdconf._tables.reader import Reader
@@ -55,7 +56,7 @@ def _trial(table: str, n: int, seed: int) -> list[tuple[str, list[str]]]:
     order = np.random.default_rng([n, seed]).permutation(len(y))
     X, X_new = frame.iloc[order[:n]], frame.iloc[order[n : n + LONG_CALL]]
     schema, columns = Schema.of(X)
-    reader = Reader.learn(schema, columns, np.arange(7 * n // 10 * (n >= 150)), None)
+    reader = Reader.learn(schema, columns, np.arange(7 * n // 10 * (n >= FEWEST_ROWS)), None)
     given = reader.conventions, columns, shown_names(X), y[order[:n]], True
     calls: list[tuple[str, Callable[[], object]]]
     calls = [("fit", partial(inspection.inspect_columns, *given))]

@@ -109,7 +109,7 @@ VIEWS = pa.array(["p", "q"] * 6, pa.string_view())
     "column",
     [
         VIEWS,
-        VIEWS.cast(pa.binary_view()),
+        pa.array([b"p", b"q"] * 6, pa.binary_view()),
         VIEWS.dictionary_encode(),
         pa.array([["p"], ["q"]] * 6, pa.list_(pa.string_view())),
         pa.StructArray.from_arrays([VIEWS], ["u"]),
